@@ -1,0 +1,1 @@
+"""From many people's outlines to one mask."""

@@ -1,0 +1,1 @@
+"""Files to volumes, and volumes to patches and flipbooks."""

@@ -1,0 +1,22 @@
+"""Every limit on what users bring. Each is far above real data and is checked before the work starts."""
+
+MAX_UPLOAD_BYTES = 2 * 1024**4
+MAX_UPLOAD_FILES = 200_000
+MAX_UPLOAD_CHUNK_BYTES = 32 * 1024**2
+MAX_REQUEST_BYTES = 64 * 1024**2
+
+MAX_SLICE_PIXELS = 2**34
+MAX_VOLUME_VOXELS = 2**46
+# Formats such as PNG can only be decoded whole, so one image has to fit in memory.
+MAX_DECODED_PIXELS = 2**31
+MAX_ZIP_EXPANSION = 2_000
+
+MAX_SHEET_BYTES = 50 * 1024**2
+MAX_SHEET_ROWS = 100_000
+
+MAX_EXPORT_CELL_CHARACTERS = 64 * 1024**2
+MAX_OUTLINE_VERTICES = 200_000
+MAX_OUTLINES_PER_CLASSIFICATION = 20_000
+MAX_MASK_PIXELS = 8192**2
+
+MAX_BATCH_SUBJECTS = 50_000

@@ -1,0 +1,1 @@
+"""Networks, their training and inference. The only package that imports torch."""

@@ -1,0 +1,42 @@
+"""Fixtures for every test. Tests reach loopback only, apart from the pretrained weights."""
+
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from cristae.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# A Panoptes client that was never connected would otherwise aim at the real service.
+os.environ["PANOPTES_ENDPOINT"] = "http://127.0.0.1:9"
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Call with a reason to skip a test that lacks something; in CI, where all must run, it fails."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def shared_data(unavailable):
+    folder = Path(os.environ.get("CRISTAE_DATA") or ROOT.parent / "shared" / "data").absolute()
+    if not (folder / "em").is_dir():
+        unavailable(f"needs the reference data; set CRISTAE_DATA (nothing at {folder})")
+    return folder
+
+
+@pytest.fixture
+def cristae():
+    """Run the command in this process. An exception that a user would see as a traceback fails the test."""
+
+    def run(*arguments):
+        return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+    return run
