@@ -1,0 +1,190 @@
+"""One parser of annotations, for export rows and API records alike."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cristae.consensus.exports.classification import Classification, parse_time
+from cristae.consensus.exports.frames import frame_of, frame_to_keep, shown_shape, whole_number
+from cristae.consensus.exports.report import ExportReport, Skip
+from cristae.consensus.exports.shapes import Mark, has_area, is_stroke, vertices
+from cristae.consensus.exports.strokes import is_straight, join_strokes
+from cristae.consensus.records import Answer
+from cristae.limits import MAX_OUTLINES_PER_CLASSIFICATION
+
+Annotation = dict[str, Any]
+Tasks = Mapping[str, Any]
+
+_MARK_FIELDS = frozenset({"tool", "toolIndex", "toolType", "points", "pathX", "x", "x_center"})
+_RATING = re.compile(r"\s*\(?([1-5])(?!\d)")
+_ASKS_CONFIDENCE = re.compile(r"confiden|\bsure|certain", re.IGNORECASE)
+_ASKS_COUNT = re.compile(r"how many|number of", re.IGNORECASE)
+_NOTHING_TO_DRAW = re.compile(r"\s*(no|none|nothing)\b", re.IGNORECASE)
+
+
+def to_answer(
+    classification: Classification,
+    report: ExportReport,
+    *,
+    tasks: Tasks | None = None,
+    frame: int | None = None,
+    shape: tuple[int, int] | None = None,
+) -> Answer | None:
+    """The outlines and confidence, or None if it answers no outlining task. Skips are noted in `report`.
+
+    Give what you know: the workflow's `tasks` (the API has positions where an export has labels), the
+    annotated `frame` from 0, and the `shape` as shown. The rest is taken from the classification.
+    Outlines may cross themselves and may reach beyond the image.
+    """
+    tasks = tasks or {}
+    annotations = list(_flatten(classification.annotations))
+    drawings = [annotation for annotation in annotations if _is_drawing(annotation, tasks)]
+    labels = {} if len(drawings) == len(annotations) else _chosen_labels(annotations, tasks)
+    if not drawings and not any(_NOTHING_TO_DRAW.match(label) for _, label in labels.values()):
+        report.skip(Skip.NO_DRAWING, classification.where)
+        return None
+    if sum(len(drawing["value"]) for drawing in drawings) > MAX_OUTLINES_PER_CLASSIFICATION:
+        report.skip(Skip.TOO_MANY_MARKS, classification.where)
+        return None
+    shape = shape or shown_shape(classification)
+    outlines = []
+    for outline in _usable(_traced(drawings, classification, tasks, frame), shape):
+        if isinstance(outline, Skip):
+            report.skip(outline, classification.where)
+        else:
+            outlines.append(outline)
+    return Answer(
+        classification_id=classification.id,
+        subject_id=classification.subject_id,
+        annotator=classification.annotator_key,
+        outlines=tuple(outlines),
+        confidence=_confidence(labels),
+        created_at=classification.created_at,
+        seconds=_seconds(classification.metadata),
+        shown_shape=shape,
+    )
+
+
+def _flatten(annotations: list[Any]) -> Iterator[Annotation]:
+    """The old front end nests the answers of a combo task. Subtasks, named `T0.0.0`, describe one mark."""
+    for annotation in annotations:
+        if not isinstance(annotation, dict) or "markIndex" in annotation:
+            continue
+        value = annotation.get("value")
+        if isinstance(value, list) and value and isinstance(value[0], dict) and "task" in value[0]:
+            yield from _flatten(value)
+        else:
+            yield annotation
+
+
+def _task(annotation: Annotation, tasks: Tasks) -> Mapping[str, Any]:
+    return tasks.get(str(annotation.get("task"))) or {}
+
+
+def _is_drawing(annotation: Annotation, tasks: Tasks) -> bool:
+    value = annotation.get("value")
+    if not isinstance(value, list):
+        return False
+    if not value:
+        return (annotation.get("taskType") or _task(annotation, tasks).get("type", "drawing")) == "drawing"
+    return any(isinstance(mark, dict) and not _MARK_FIELDS.isdisjoint(mark) for mark in value)
+
+
+def _traced(
+    drawings: list[Annotation], classification: Classification, tasks: Tasks, frame: int | None
+) -> Iterator[np.ndarray | Skip]:
+    marks = [mark for drawing in drawings for mark in drawing["value"] if isinstance(mark, dict)]
+    kept_frame = frame_to_keep(marks, classification, frame)
+    strokes: dict[str, list[np.ndarray]] = {}
+    for drawing in drawings:
+        tools = _task(drawing, tasks).get("tools")
+        for mark in drawing["value"]:
+            if not isinstance(mark, dict):
+                yield Skip.BAD_COORDINATES
+            elif kept_frame is not None and frame_of(mark) not in (kept_frame, None):
+                yield Skip.OTHER_FRAME
+            elif isinstance(points := vertices(mark, _tool_type(mark, tools)), Skip) or not is_stroke(mark):
+                yield points
+            else:
+                pen = f"{drawing.get('task')} {mark.get('tool')} {mark.get('toolIndex')}"
+                strokes.setdefault(pen, []).append(points)
+    for drawn_with_one_tool in strokes.values():
+        for stroke in join_strokes(drawn_with_one_tool):
+            yield Skip.NO_AREA if is_straight(stroke) else stroke
+
+
+def _tool_type(mark: Mark, tools: list[Any] | None) -> str | None:
+    if not tools or (index := whole_number(mark.get("tool"))) is None or index >= len(tools):
+        return None
+    return tools[index].get("type")
+
+
+def _usable(
+    traced: Iterator[np.ndarray | Skip], shape: tuple[int, int] | None
+) -> Iterator[np.ndarray | Skip]:
+    seen = set()
+    for points in traced:
+        if isinstance(points, Skip):
+            yield points
+        elif not has_area(points):
+            yield Skip.NO_AREA
+        elif _is_off_image(points, shape):
+            yield Skip.OFF_IMAGE
+        elif (content := points.tobytes()) in seen:
+            yield Skip.DOUBLED
+        else:
+            seen.add(content)
+            yield points
+
+
+def _is_off_image(points: np.ndarray, shape: tuple[int, int] | None) -> bool:
+    height, width = shape or (np.inf, np.inf)
+    x, y = points[0].tolist()
+    if 0 < x < width and 0 < y < height:
+        return False
+    (left, top), (right, bottom) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+    return right <= 0 or bottom <= 0 or left >= width or top >= height
+
+
+def _chosen_labels(annotations: list[Annotation], tasks: Tasks) -> dict[str, tuple[str, str]]:
+    """The question and the chosen answer of each single-choice task, as an export words them."""
+    labels = {}
+    for annotation in annotations:
+        task, value = _task(annotation, tasks), annotation.get("value")
+        if isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        if isinstance(value, dict):
+            value = value.get("label", value.get("selection"))
+        if type(value) is int:
+            value = _label_at(value, task, exported="task_label" in annotation)
+        if isinstance(value, str):
+            question = annotation.get("task_label") or task.get("question") or ""
+            labels[str(annotation.get("task"))] = str(question), value
+    return labels
+
+
+def _label_at(index: int, task: Mapping[str, Any], *, exported: bool) -> str | None:
+    if exported:
+        return str(index)
+    if not (answers := task.get("answers")):
+        return str(index + 1)
+    return answers[index].get("label") if 0 <= index < len(answers) else None
+
+
+def _confidence(labels: dict[str, tuple[str, str]]) -> int | None:
+    """A label that starts with 1 to 5, under a question about confidence or else in the usual place, T1."""
+    usual = None
+    for task, (question, label) in labels.items():
+        if rating := _RATING.match(label):
+            if _ASKS_CONFIDENCE.search(question):
+                return int(rating[1])
+            if task == "T1" and not _ASKS_COUNT.search(question):
+                usual = int(rating[1])
+    return usual
+
+
+def _seconds(metadata: dict[str, Any]) -> float | None:
+    started, finished = parse_time(metadata.get("started_at")), parse_time(metadata.get("finished_at"))
+    return (finished - started).total_seconds() if started and finished and finished >= started else None

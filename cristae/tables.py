@@ -1,0 +1,183 @@
+"""Delimited text as people save it, read as a stream.
+
+Compression, encoding, delimiter and line ends are detected here and nowhere else.
+"""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO, NamedTuple, cast
+
+from cristae.errors import InputError, describe_os_error
+from cristae.limits import MAX_EXPORT_CELL_CHARACTERS
+
+_SAMPLE_BYTES = 256 * 1024
+_DELIMITERS = "\t;,|"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What Excel writes as "CSV", "CSV (Macintosh)" and "CSV (MS-DOS)" in western locales.
+_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+_LIKELY_CHARACTERS = frozenset("µÅ°×±²³©®–—‘’“”€\xa0äöüÄÖÜßéèêëÉáàâãåçíîïñóôõøØúû")
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an old Excel or Word file",
+    b"%PDF": "a PDF",
+    b"\x89PNG": "a PNG image",
+    b"\xff\xd8\xff": "a JPEG image",
+    b"II*\x00": "a TIFF image",
+    b"MM\x00*": "a TIFF image",
+}
+
+
+class Row(NamedTuple):
+    number: int
+    """From 1, as a spreadsheet shows it: blank rows count, and a cell of several lines is in one row."""
+    cells: list[str]
+
+
+class Table:
+    """An open table. `encoding_is_guessed` says that the file is in a code page, which nothing marks."""
+
+    def __init__(self, file: IO[bytes], *, name: str) -> None:
+        self.name = name
+        self._file = file
+        self._size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        compressed = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        stream = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if compressed else file
+        with _reading(name):
+            sample = stream.read(_SAMPLE_BYTES)
+            stream.seek(0)
+        self.encoding = _detect_encoding(sample, name)
+        self.encoding_is_guessed = self.encoding in _CODE_PAGES
+        errors = "cristae-cp1252" if self.encoding.startswith("utf-8") else "replace"
+        self._text = io.TextIOWrapper(stream, self.encoding, errors, newline="")
+        start = sample.decode(self.encoding, "replace")
+        if declared := _SEPARATOR_LINE.match(start):
+            self._text.readline()
+        self.delimiter = declared[1] if declared else _detect_delimiter(start)
+
+    @property
+    def fraction_read(self) -> float:
+        return self._file.tell() / max(self._size, 1)
+
+    def rows(self, on_bad_row: Callable[[int, str], None] | None = None) -> Iterator[Row]:
+        """Each row that holds anything, with its cells untrimmed.
+
+        A row that cannot be split is refused, or handed to `on_bad_row` with its number and the cause.
+        """
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_EXPORT_CELL_CHARACTERS))
+        lines = iter(partial(self._text.readline, 2 * MAX_EXPORT_CELL_CHARACTERS), "")
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        number = 0
+        with _reading(self.name):
+            while True:
+                number += 1
+                try:
+                    cells = next(reader)
+                except StopIteration:
+                    return
+                except csv.Error as error:
+                    cause = f"a cell is longer than {MAX_EXPORT_CELL_CHARACTERS:,} characters"
+                    if on_bad_row is None:
+                        raise InputError(f"{self.name}, row {number}: {cause}.") from error
+                    on_bad_row(number, cause)
+                    continue
+                if any(cell and not cell.isspace() for cell in cells):
+                    yield Row(number, cells)
+
+
+@contextmanager
+def open_table(path: Path, *, name: str | None = None) -> Iterator[Table]:
+    """Open a CSV or TSV file, gzipped or not. `name` is what messages call it, for an upload."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(describe_os_error(error)) from error
+    with file:
+        yield Table(file, name=name or path.name)
+
+
+def read_rows(path: Path, *, name: str | None = None) -> Iterator[Row]:
+    with open_table(path, name=name) as table:
+        yield from table.rows()
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{name} is a damaged or incomplete gzip file. Download it again.") from error
+
+
+def _detect_encoding(sample: bytes, name: str) -> str:
+    if not sample.strip():
+        raise InputError(f"{name} is empty.")
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if sample.startswith(mark):
+            return encoding
+    for signature, kind in _OTHER_FORMATS.items():
+        if sample.startswith(signature):
+            raise InputError(f"{name} is {kind}, not a text table. Give a CSV file.")
+    encoding = _unmarked_encoding(sample)
+    start = sample[:4096].decode(encoding, "replace")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 50):
+        raise InputError(f"{name} is a binary file, not a text table. Give a CSV file.")
+    return encoding
+
+
+def _unmarked_encoding(sample: bytes) -> str:
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample, len(sample) < _SAMPLE_BYTES)
+    broken = text.count("\ufffd")
+    intact = len(text) - len(text.encode("ascii", "ignore")) - broken
+    if broken <= intact:
+        return "utf-8"
+    unusual = bytes(byte for byte in sample if byte > 127)
+    return max(
+        _CODE_PAGES,
+        key=lambda page: sum(letter in _LIKELY_CHARACTERS for letter in unusual.decode(page, "replace")),
+    )
+
+
+def _detect_delimiter(start: str) -> str:
+    """The delimiter that splits the most rows into equally many cells, and then into the most cells."""
+    csv.field_size_limit(max(csv.field_size_limit(), _SAMPLE_BYTES))
+
+    def regularity(delimiter: str) -> tuple[int, int]:
+        reader = csv.reader(io.StringIO(start, newline=""), delimiter=delimiter, skipinitialspace=True)
+        rows = list(islice(reader, 50))
+        # A wrong delimiter cuts through quoted cells, which leaves their doubled quotes in the pieces.
+        widths = Counter(len(row) for row in rows if len(row) > 1 and not any('"":' in cell for cell in row))
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    best = max(_DELIMITERS, key=regularity)
+    return best if regularity(best)[0] else ","
+
+
+def _stray_bytes_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """A file can look like UTF-8 for megabytes before its first accent shows that it is not."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("cristae-cp1252", _stray_bytes_as_cp1252)
