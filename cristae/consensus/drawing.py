@@ -1,0 +1,110 @@
+"""Outlines to pixels, for many subjects at once so that numpy works on long arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cristae.consensus.records import Answer
+from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, fill_polygons, overlapping_pairs, starts_of
+from cristae.consensus.subjects import Subject, first_answers
+from cristae.errors import InputError
+from cristae.limits import MAX_MASK_PIXELS
+
+_OUTLINES_PER_GROUP = 10_000
+_PIXELS_PER_GROUP = 2**26
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The counted answers of some subjects, and their outlines in an order that only content decides."""
+
+    subjects: Sequence[Subject]
+    answers: list[Answer]
+    answer_starts: np.ndarray
+    outlines: Regions
+    answer_of: np.ndarray
+
+    @cached_property
+    def annotator_counts(self) -> np.ndarray:
+        return np.diff(self.answer_starts)
+
+    @cached_property
+    def subject_of_answer(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.subjects)), self.annotator_counts)
+
+    @cached_property
+    def subject_of(self) -> np.ndarray:
+        return self.subject_of_answer[self.answer_of]
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return overlapping_pairs(self.outlines, self.subject_of, np.arange(len(self.outlines)))
+
+
+def draw_outlines(answer: Answer, shape: tuple[int, int]) -> np.ndarray:
+    """One person's outlines as int32 labels. Where two overlap, the smaller shows.
+
+    Outlines are scaled from the size shown to `shape` before they are filled, so small objects survive.
+    """
+    outlines = draw_subjects([Subject(answer.subject_id, [answer], shape)]).outlines
+    largest_first = outlines.take(np.argsort(-outlines.areas, kind="stable"))
+    return largest_first.paint(range(len(outlines)), np.zeros(shape, np.int32))
+
+
+def draw_in_groups(subjects: Iterable[Subject]) -> Iterator[Drawing]:
+    """Draw a few hundred subjects at a time, however many there are."""
+    group: list[Subject] = []
+    outlines = pixels = 0
+    for subject in subjects:
+        group.append(subject)
+        outlines += sum(len(answer.outlines) for answer in subject.answers)
+        pixels += subject.shape[0] * subject.shape[1]
+        if outlines >= _OUTLINES_PER_GROUP or pixels >= _PIXELS_PER_GROUP:
+            yield draw_subjects(group)
+            group, outlines, pixels = [], 0, 0
+    if group:
+        yield draw_subjects(group)
+
+
+def draw_subjects(subjects: Sequence[Subject]) -> Drawing:
+    for subject in subjects:
+        _check_shape(subject)
+    counted = [first_answers(subject.answers) for subject in subjects]
+    answers = [answer for group in counted for answer in group]
+    counts = np.array([len(group) for group in counted], np.int64)
+    subject_of_answer = np.repeat(np.arange(len(subjects)), counts)
+    shapes = np.array([subject.shape for subject in subjects], np.int64)[subject_of_answer]
+    shown = [a.shown_shape or s.shape for s, group in zip(subjects, counted, strict=True) for a in group]
+    scales = (shapes / np.reshape(shown, (-1, 2)))[:, ::-1]
+
+    polygons = [outline for answer in answers for outline in answer.outlines]
+    answer_of = np.repeat(np.arange(len(answers)), [len(answer.outlines) for answer in answers])
+    lengths = np.array([len(polygon) for polygon in polygons], np.int64)
+    points = np.concatenate([np.zeros((0, 2)), *polygons]) * np.repeat(scales[answer_of], lengths, axis=0)
+    if not np.isfinite(points).all():
+        raise InputError("An outline has a coordinate that is not a finite number.")
+    answer_of, lengths = answer_of[lengths > 0], lengths[lengths > 0]
+    filled = fill_polygons(points, starts_of(lengths), shapes[answer_of])
+
+    keys = (
+        answer_of,
+        filled.areas,
+        filled.boxes[:, LEFT],
+        filled.boxes[:, TOP],
+        subject_of_answer[answer_of],
+    )
+    order = np.lexsort(keys)
+    order = order[filled.areas[order] > 0]
+    return Drawing(subjects, answers, starts_of(counts), filled.take(order), answer_of[order])
+
+
+def _check_shape(subject: Subject) -> None:
+    height, width = subject.shape
+    if min(height, width) < 1 or height * width > MAX_MASK_PIXELS:
+        raise InputError(f"Subject {subject.id}: a mask of {height} × {width} is empty or over the limit.")
+    if subject.known_mask is not None and subject.known_mask.shape != (height, width):
+        raise InputError(
+            f"Subject {subject.id} is {height} × {width}, but its known mask is {subject.known_mask.shape}."
+        )

@@ -1,0 +1,132 @@
+"""Merging answers into masks, by either method, and scoring annotators against the result."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cristae.consensus.drawing import Drawing, draw_in_groups
+from cristae.consensus.model import CrowdModel, fit_crowd
+from cristae.consensus.paper import decide_by_majority
+from cristae.consensus.regions import Regions, overlapping_pairs, without_overlap
+from cristae.consensus.subjects import Consensus, Shapes, Subject
+from cristae.errors import InputError
+from cristae.instances.matching import assign, f1_score
+from cristae.progress import Progress, portion, silent
+
+METHODS = ("weighted", "paper")
+
+
+@dataclass(frozen=True)
+class AnnotatorScore:
+    """One person's objects against the consensus at IoU 0.5, pooled over their subjects."""
+
+    subjects: int = 0
+    matched: int = 0
+    false: int = 0
+    missed: int = 0
+
+    @property
+    def f1(self) -> float:
+        return f1_score(self.matched, self.false, self.missed)
+
+
+@dataclass(frozen=True)
+class CrowdResult:
+    model: CrowdModel
+    subjects: dict[str, Consensus]
+    annotators: dict[str, AnnotatorScore]
+
+
+def merge_crowd(
+    subjects: Collection[Subject], *, method: str = "weighted", progress: Progress = silent
+) -> CrowdResult:
+    """Learn everyone's skill from these subjects, then merge each. No order of the input matters."""
+    _check_method(method)
+    model = fit_crowd(subjects, progress=portion(progress, 0, 0.5))
+    merged = merge_subjects(subjects, model, method=method, progress=portion(progress, 0.5, 1))
+    results = {consensus.subject_id: consensus for consensus in merged}
+    return CrowdResult(model, results, score_annotators(results.values()))
+
+
+def merge_subject(
+    subject: Subject, model: CrowdModel | None = None, *, method: str = "weighted"
+) -> Consensus:
+    """Merge one subject with a stored model. People that it does not know count as typical."""
+    return next(merge_subjects([subject], model, method=method))
+
+
+def merge_subjects(
+    subjects: Collection[Subject],
+    model: CrowdModel | None = None,
+    *,
+    method: str = "weighted",
+    progress: Progress = silent,
+) -> Iterator[Consensus]:
+    """`merge_subject` for each in turn, but many times faster."""
+    _check_method(method)
+    done = 0
+    for drawing in draw_in_groups(subjects):
+        yield from _results(drawing, *decide_by_majority(drawing))
+        done += len(drawing.subjects)
+        progress(done / len(subjects), f"Merged {done:,} of {len(subjects):,} subjects")
+
+
+def score_annotators(results: Iterable[Consensus]) -> dict[str, AnnotatorScore]:
+    totals: dict[str, tuple[int, int, int, int]] = {}
+    for consensus in results:
+        for name, (matched, false, missed) in consensus.agreement.items():
+            so_far = totals.get(name, (0, 0, 0, 0))
+            totals[name] = (so_far[0] + 1, so_far[1] + matched, so_far[2] + false, so_far[3] + missed)
+    return {name: AnnotatorScore(*totals[name]) for name in sorted(totals)}
+
+
+def _check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no consensus method {method!r}; choose {' or '.join(METHODS)}.")
+
+
+def _results(drawing: Drawing, accepted: Shapes, rejected: Shapes, doubts: np.ndarray) -> Iterator[Consensus]:
+    accepted = _likeliest_first(accepted)
+    accepted = _likeliest_first(
+        replace(accepted, regions=without_overlap(accepted.regions, accepted.subjects))
+    )
+    rejected = _likeliest_first(rejected)
+    edges = np.arange(len(drawing.subjects) + 1)
+    objects, candidates = (
+        np.searchsorted(shapes.subjects, edges).tolist() for shapes in (accepted, rejected)
+    )
+    counts, answers = _agreement(drawing, accepted), drawing.answer_starts.tolist()
+    for index, subject in enumerate(drawing.subjects):
+        agreement = {drawing.answers[k].annotator: counts[k] for k in range(*answers[index : index + 2])}
+        yield Consensus(
+            subject_id=subject.id,
+            shape=subject.shape,
+            strength=sum(f1_score(*each) for each in agreement.values()) / max(len(agreement), 1),
+            doubt=float(doubts[index]),
+            agreement=agreement,
+            _accepted=(accepted, range(*objects[index : index + 2])),
+            _rejected=(rejected, range(*candidates[index : index + 2])),
+        )
+
+
+def _likeliest_first(shapes: Shapes) -> Shapes:
+    order = np.lexsort((-shapes.probabilities.round(6), shapes.subjects))
+    return shapes.take(order[shapes.regions.areas[order] > 0])
+
+
+def _agreement(drawing: Drawing, accepted: Shapes) -> list[tuple[int, int, int]]:
+    """Each answer's matched, false and missed objects."""
+    count = len(drawing.outlines)
+    subjects = np.concatenate([drawing.subject_of, accepted.subjects])
+    both = Regions.join([drawing.outlines, accepted.regions])
+    pairs = overlapping_pairs(both, subjects, (np.arange(len(both)) < count).astype(np.int64))
+    close = pairs.ious >= 0.5
+    outlines, objects = pairs.first[close], pairs.second[close]
+    # Everyone is matched at once: each answer has its own copy of each object.
+    copies = np.unique(objects << 32 | drawing.answer_of[outlines], return_inverse=True)[1]
+    chosen = outlines[assign(outlines, copies, pairs.ious[close])]
+    matched = np.bincount(drawing.answer_of[chosen], minlength=len(drawing.answers))
+    drawn = np.bincount(drawing.answer_of, minlength=len(drawing.answers))
+    present = np.bincount(accepted.subjects, minlength=len(drawing.subjects))[drawing.subject_of_answer]
+    return list(zip(matched.tolist(), (drawn - matched).tolist(), (present - matched).tolist(), strict=True))

@@ -1,0 +1,251 @@
+"""Pixel sets as runs along rows. Unlike the objects of a label array, they may overlap each other.
+
+The compiled loops here and in `voting` take arrays that numpy has allocated and sorted, which keeps
+their first compilation short.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+TOP, LEFT, BOTTOM, RIGHT = range(4)
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Region `k` is `runs[starts[k]:starts[k + 1]]`: (row, first column, end column) in reading order."""
+
+    runs: np.ndarray
+    starts: np.ndarray
+    areas: np.ndarray
+    boxes: np.ndarray
+
+    @classmethod
+    def from_runs(cls, runs: np.ndarray, starts: np.ndarray) -> "Regions":
+        areas, boxes = np.zeros(len(starts) - 1, np.int64), np.zeros((len(starts) - 1, 4), np.int64)
+        _measure(runs, starts, areas, boxes)
+        return cls(runs[: starts[-1]], starts, areas, boxes)
+
+    @classmethod
+    def from_labels(cls, labels: np.ndarray) -> "Regions":
+        """One region for each label, in order of label."""
+        padded = np.pad(labels, ((0, 0), (1, 1)))
+        rows, columns = np.nonzero(padded[:, 1:] != padded[:, :-1])
+        values = padded[rows, columns + 1]
+        order = np.flatnonzero(values)
+        order = order[np.argsort(values[order], kind="stable")]
+        runs = np.column_stack([rows[order], columns[order], columns[order + 1]]).astype(np.int32)
+        return cls.from_runs(runs, starts_of(np.unique(values[order], return_counts=True)[1]))
+
+    @classmethod
+    def join(cls, parts: "list[Regions]") -> "Regions":
+        return cls(
+            np.concatenate([part.runs for part in parts]),
+            starts_of(np.concatenate([np.diff(part.starts) for part in parts])),
+            np.concatenate([part.areas for part in parts]),
+            np.concatenate([part.boxes for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    def take(self, indices: np.ndarray) -> "Regions":
+        counts = self.starts[indices + 1] - self.starts[indices]
+        runs = self.runs.take(ranges(self.starts[indices], counts), axis=0)
+        return Regions(runs, starts_of(counts), self.areas[indices], self.boxes[indices])
+
+    def paint(self, indices: range, canvas: np.ndarray) -> np.ndarray:
+        """Write the regions onto `canvas` as labels 1, 2, …"""
+        _paint(self.runs, self.starts, indices.start, indices.stop, canvas)
+        return canvas
+
+    def crop(self, index: int) -> np.ndarray:
+        """One region as a boolean array the size of its box."""
+        top, left, bottom, right = self.boxes[index]
+        runs = self.runs[self.starts[index] : self.starts[index + 1]] - np.array([top, left, left], np.int32)
+        canvas = np.zeros((bottom - top, right - left), np.int32)
+        _paint(runs, np.array([0, len(runs)]), 0, 1, canvas)
+        return canvas > 0
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Overlapping regions: `first[k] < second[k]` share `shared[k]` pixels."""
+
+    first: np.ndarray
+    second: np.ndarray
+    shared: np.ndarray
+    ious: np.ndarray
+
+
+def starts_of(counts: np.ndarray) -> np.ndarray:
+    """Where each of several lists starts when they are laid end to end, and then where the last ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`arange(first, first + count)` for each pair, laid end to end."""
+    starts = starts_of(counts)
+    return np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts)
+
+
+def fill_polygons(points: np.ndarray, starts: np.ndarray, shapes: np.ndarray) -> Regions:
+    """The pixels whose centres each polygon winds round, within an image of its own `shapes` row.
+
+    Counting windings fills both lobes of a figure of eight, and leaves no hole where a line overshoots.
+    """
+    # An edge crosses the rows from its upper end's to just before its lower end's.
+    grid = np.ceil(np.clip(points - 0.5, 0, np.repeat(shapes[:, ::-1], np.diff(starts), axis=0)))
+    grid = grid.astype(np.int64)
+    low, high = np.minimum.reduceat(grid, starts[:-1]), np.maximum.reduceat(grid, starts[:-1])
+    boxes = np.column_stack([low[:, 1], low[:, 0], high[:, 1], high[:, 0]])
+    cells = (high - low + 1).prod(axis=1)
+    crossings = np.add.reduceat(np.abs(np.diff(grid[:, 1], append=0)), starts[:-1]) + high[:, 1] - low[:, 1]
+    runs = np.empty((np.minimum(crossings, cells).sum() // 2 + 1, 3), np.int32)
+    run_starts = np.zeros(len(starts), np.int64)
+    _fill(points, grid, starts, boxes, np.zeros(cells.max(initial=0), np.int32), runs, run_starts)
+    return Regions.from_runs(runs, run_starts)
+
+
+def overlapping_pairs(regions: Regions, images: np.ndarray, sides: np.ndarray) -> Pairs:
+    """Every overlap between regions of the same image that are on different sides."""
+    order = np.lexsort((regions.boxes[:, TOP], images))
+    found = np.empty((16 * len(regions), 3), np.int64)
+    arguments = (regions.runs, regions.starts, regions.boxes[order], images[order], sides[order], order)
+    count = _sweep(*arguments, found)
+    if count > len(found):
+        found = np.empty((count, 3), np.int64)
+        _sweep(*arguments, found)
+    first, second, shared = found[:count].T.copy()
+    return Pairs(first, second, shared, shared / (regions.areas[first] + regions.areas[second] - shared))
+
+
+def without_overlap(regions: Regions, images: np.ndarray) -> Regions:
+    """Give each contested pixel to the earlier region. `images` is sorted."""
+    extent = regions.boxes[:, BOTTOM:].max(axis=0, initial=0)
+    # Each run can cut at most one later run in two.
+    runs, starts = np.empty((2 * len(regions.runs), 3), np.int32), np.zeros_like(regions.starts)
+    _claim(regions.runs, regions.starts, images, np.zeros(extent, np.int32), runs, starts)
+    return Regions.from_runs(runs, starts)
+
+
+@njit(cache=True, nogil=True)
+def _measure(runs: np.ndarray, starts: np.ndarray, areas: np.ndarray, boxes: np.ndarray) -> None:
+    for region in range(len(areas)):
+        first, end = starts[region], starts[region + 1]
+        if first == end:
+            continue
+        left, right, area = runs[first, 1], runs[first, 2], 0
+        for run in range(first, end):
+            left, right = min(left, runs[run, 1]), max(right, runs[run, 2])
+            area += runs[run, 2] - runs[run, 1]
+        areas[region] = area
+        boxes[region, TOP], boxes[region, BOTTOM] = runs[first, 0], runs[end - 1, 0] + 1
+        boxes[region, LEFT], boxes[region, RIGHT] = left, right
+
+
+@njit(cache=True, nogil=True)
+def _paint(runs: np.ndarray, starts: np.ndarray, first: int, end: int, canvas: np.ndarray) -> None:
+    for region in range(first, end):
+        for run in range(starts[region], starts[region + 1]):
+            for column in range(runs[run, 1], runs[run, 2]):
+                canvas[runs[run, 0], column] = region - first + 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill(
+    points: np.ndarray,
+    grid: np.ndarray,
+    starts: np.ndarray,
+    boxes: np.ndarray,
+    turns: np.ndarray,
+    runs: np.ndarray,
+    run_starts: np.ndarray,
+) -> None:
+    count = 0
+    for polygon in range(len(boxes)):
+        top, left, right = boxes[polygon, TOP], boxes[polygon, LEFT], boxes[polygon, RIGHT]
+        width = right - left + 1
+        last = starts[polygon + 1] - 1
+        for this in range(starts[polygon], starts[polygon + 1]):
+            slope = (points[this, 0] - points[last, 0]) / (points[this, 1] - points[last, 1])
+            turn = 1 if grid[this, 1] > grid[last, 1] else -1
+            for row in range(min(grid[last, 1], grid[this, 1]), max(grid[last, 1], grid[this, 1])):
+                x = points[last, 0] + slope * (row + 0.5 - points[last, 1])
+                turns[(row - top) * width + int(np.ceil(min(max(x - 0.5, left), right))) - left] += turn
+            last = this
+        for row in range(boxes[polygon, BOTTOM] - top):
+            winding, line = 0, turns[row * width : (row + 1) * width]
+            for column in range(width):
+                if line[column] == 0:
+                    continue
+                if winding == 0:
+                    runs[count, 0], runs[count, 1] = top + row, left + column
+                winding += line[column]
+                line[column] = 0
+                if winding == 0:
+                    runs[count, 2] = left + column
+                    count += 1
+        run_starts[polygon + 1] = count
+
+
+@njit(cache=True, nogil=True)
+def _sweep(
+    runs: np.ndarray,
+    starts: np.ndarray,
+    boxes: np.ndarray,
+    images: np.ndarray,
+    sides: np.ndarray,
+    order: np.ndarray,
+    found: np.ndarray,
+) -> int:
+    count = 0
+    for upper in range(len(order)):
+        for lower in range(upper + 1, len(order)):
+            if images[lower] != images[upper] or boxes[lower, TOP] >= boxes[upper, BOTTOM]:
+                break
+            apart = boxes[lower, LEFT] >= boxes[upper, RIGHT] or boxes[upper, LEFT] >= boxes[lower, RIGHT]
+            if apart or sides[lower] == sides[upper]:
+                continue
+            one, other = min(order[upper], order[lower]), max(order[upper], order[lower])
+            a, b, shared = starts[one], starts[other], 0
+            while a < starts[one + 1] and b < starts[other + 1]:
+                rows_ahead, ends_ahead = runs[a, 0] - runs[b, 0], runs[a, 2] - runs[b, 2]
+                if rows_ahead == 0:
+                    shared += max(0, min(runs[a, 2], runs[b, 2]) - max(runs[a, 1], runs[b, 1]))
+                ahead = rows_ahead if rows_ahead else ends_ahead
+                a += ahead <= 0
+                b += ahead >= 0
+            if shared and count < len(found):
+                found[count, 0], found[count, 1], found[count, 2] = one, other, shared
+            count += shared > 0
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _claim(
+    runs: np.ndarray,
+    starts: np.ndarray,
+    images: np.ndarray,
+    claimed_in: np.ndarray,
+    kept: np.ndarray,
+    kept_starts: np.ndarray,
+) -> None:
+    count = 0
+    for region in range(len(images)):
+        stamp = images[region] + 1
+        for run in range(starts[region], starts[region + 1]):
+            row, was_free = runs[run, 0], False
+            for column in range(runs[run, 1], runs[run, 2]):
+                free = claimed_in[row, column] != stamp
+                claimed_in[row, column] = stamp
+                if free and not was_free:
+                    kept[count, 0], kept[count, 1] = row, column
+                    count += 1
+                if free:
+                    kept[count - 1, 2] = column + 1
+                was_free = free
+        kept_starts[region + 1] = count
