@@ -1,0 +1,235 @@
+/** The editing surface: one mask over its flipbook, with the tool and object in hand. Knows nothing of the server. */
+
+import { Flipbook, addFrameStrip } from "../canvas/flipbook.js";
+import { ScaleBar } from "../canvas/scale-bar.js";
+import { Viewport, grow } from "../canvas/viewport.js";
+import { HintLayer } from "./hints.js";
+import { MaskLayer } from "./mask-layer.js";
+import { Mask } from "./mask.js";
+import { createTools } from "./tools.js";
+
+/** @typedef {import("./hints.js").Hint} Hint */
+/**
+ * @typedef {object} Scene
+ * @property {Mask} mask
+ * @property {Mask | null} before The mask as it was before the last expert's changes.
+ * @property {Hint[]} hints
+ * @property {ImageBitmap[]} frames
+ * @property {number} annotatedFrame
+ * @property {number | null} pixelSizeNm
+ */
+
+const LARGEST_BRUSH = 200;
+
+/** Fires `state` whenever the controls may need to show something else. */
+export class Editor extends EventTarget {
+  mask = new Mask({ shape: [1, 1], runs: [0, 1] });
+  /** @type {Mask | null} */
+  before = null;
+  maskLayer = new MaskLayer();
+  hintLayer = new HintLayer();
+  /** The label that painting uses; 0 erases. */
+  label = 1;
+  brushSize = 10;
+  protect = false;
+  toolName = "fix";
+  /** The object that the merge tool's next click joins another to. */
+  mergeStart = 0;
+  /** Shown in place of the tool's usual advice. */
+  message = "";
+  #locked = true;
+  #labelBeforeSwap = 1;
+  #scaleBar;
+  #tools;
+
+  /** @param {HTMLElement} stage */
+  constructor(stage) {
+    super();
+    this.viewport = new Viewport(/** @type {HTMLCanvasElement} */ (stage.querySelector("canvas")));
+    this.flipbook = new Flipbook(this.viewport);
+    this.#scaleBar = new ScaleBar(stage, this.viewport);
+    this.#tools = createTools(this);
+    addFrameStrip(stage, this.flipbook);
+    this.flipbook.addEventListener("frame", () => this.refresh());
+    this.viewport.gestures.onWheel = ({ shiftKey, deltaX, deltaY }) => {
+      if (shiftKey) this.resizeBrush(-Math.sign(deltaY || deltaX));
+      return shiftKey;
+    };
+  }
+
+  get tool() {
+    return this.#tools[this.toolName];
+  }
+
+  get showingBefore() {
+    return this.before !== null && this.maskLayer.mask === this.before;
+  }
+
+  /** Nothing can be changed blind: not on a neighbouring frame, nor while the mask is out of sight. */
+  get editable() {
+    return !this.#locked && this.flipbook.onAnnotatedFrame && this.maskLayer.visible && !this.showingBefore;
+  }
+
+  /** @param {Scene} scene @param {boolean} locked For looking only. */
+  show({ mask, before, hints, frames, annotatedFrame, pixelSizeNm }, locked) {
+    this.finishPending();
+    this.mask = this.maskLayer.mask = mask;
+    this.before = before;
+    this.#locked = locked;
+    this.maskLayer.visible = true;
+    this.hintLayer.hints = hints;
+    this.label = mask.freeLabel();
+    this.mergeStart = 0;
+    this.viewport.setImageSize(mask.width, mask.height);
+    this.#scaleBar.setPixelSize(pixelSizeNm);
+    this.flipbook.setFrames(frames, annotatedFrame);
+    mask.history.addEventListener("change", this.#edited);
+    this.#edited();
+  }
+
+  /** @param {boolean} locked */
+  lock(locked) {
+    this.finishPending();
+    this.#locked = locked;
+    this.refresh();
+  }
+
+  /** Put a stroke, polygon or seeds that are under way into the mask, so that nothing drawn is dropped. */
+  finishPending() {
+    this.viewport.gestures.finishStroke();
+    this.tool?.finish?.();
+  }
+
+  /** @param {string} name */
+  useTool(name) {
+    this.finishPending();
+    this.toolName = name;
+    this.mergeStart = 0;
+    this.message = "";
+    this.refresh();
+  }
+
+  /** @param {number} label */
+  select(label) {
+    this.label = label;
+    this.refresh();
+  }
+
+  /** Select the next object in order of label. @param {1 | -1} direction */
+  selectNeighbour(direction) {
+    const labels = [...this.mask.objects.keys()].sort((a, b) => (a - b) * direction);
+    const label = labels.find((other) => (other - this.label) * direction > 0) ?? labels[0];
+    const box = this.mask.objects.get(label);
+    if (!box) return;
+    this.select(label);
+    this.viewport.reveal(box);
+  }
+
+  swapWithBackground() {
+    if (this.label) this.#labelBeforeSwap = this.label;
+    this.select(this.label ? 0 : this.#labelBeforeSwap);
+  }
+
+  /** @param {number} steps */
+  resizeBrush(steps) {
+    const size = this.brushSize + steps * Math.ceil(this.brushSize / 10);
+    this.brushSize = Math.max(1, Math.min(LARGEST_BRUSH, size));
+    this.refresh();
+  }
+
+  /** @param {number} label */
+  mayOverwrite(label) {
+    return !this.protect || label === 0 || label === this.label;
+  }
+
+  /** @param {number[]} pixels @param {boolean} [erase] */
+  paint(pixels, erase = false) {
+    const { mask } = this;
+    for (const pixel of pixels) if (this.mayOverwrite(mask.labels[pixel])) mask.set(pixel, erase ? 0 : this.label);
+    const box = mask.takeChangedBox();
+    if (box) this.viewport.invalidate(grow(box, 3 / this.viewport.scale));
+  }
+
+  commit() {
+    this.mask.commit();
+  }
+
+  /** Change the selected object as one undo step. @param {(mask: Mask, label: number) => void} operation */
+  reshape(operation) {
+    if (!this.editable) return;
+    this.finishPending();
+    if (!this.mask.objects.has(this.label)) return this.say("Select an object first: right-click it, or use Pick.");
+    operation(this.mask, this.label);
+    this.commit();
+  }
+
+  /** @param {"undo" | "redo"} direction */
+  travel(direction) {
+    if (!this.editable) return;
+    this.viewport.gestures.finishStroke();
+    if (direction === "undo" && this.tool?.points?.length) this.tool.removeLast?.();
+    else this.mask.history[direction]();
+  }
+
+  /** Go to the next doubtful object, ghost or change. */
+  nextHint() {
+    const hint = this.hintLayer.next();
+    if (!hint) return this.say("Nothing doubtful is left here.");
+    this.hintLayer.visible = true;
+    this.highlight(hint);
+    this.viewport.reveal(hint.box);
+    const largest = hint.overlaps(this.mask).sort((a, b) => b.count - a.count)[0];
+    this.select(hint.kind.ghost ? this.mask.freeLabel() : largest.label);
+    this.say(`${hint.description}. ${hint.kind.ghost ? "Y accepts it." : "Delete removes it."}`);
+  }
+
+  acceptHighlighted() {
+    const hint = this.hintLayer.current;
+    if (!this.editable || !hint?.kind.ghost || !hint.active) return;
+    this.finishPending();
+    this.select(hint.accept(this.mask));
+    this.commit();
+  }
+
+  /** @param {Hint | null} hint */
+  highlight(hint) {
+    if (hint === this.hintLayer.current) return;
+    for (const changed of [hint, this.hintLayer.current]) {
+      if (changed) this.viewport.invalidate(grow(changed.box, 12 / this.viewport.scale));
+    }
+    this.hintLayer.current = hint;
+  }
+
+  toggleBefore() {
+    this.maskLayer.mask = this.showingBefore ? this.mask : (this.before ?? this.mask);
+    this.refresh();
+  }
+
+  /** @param {string} message */
+  say(message) {
+    if (message === this.message) return;
+    this.message = message;
+    this.dispatchEvent(new Event("state"));
+  }
+
+  /** Redraw everything after a change of settings. */
+  refresh() {
+    const { viewport, tool } = this;
+    if (!this.editable) viewport.gestures.finishStroke();
+    viewport.tool = this.editable ? tool : null;
+    viewport.layers = [this.flipbook];
+    if (this.maskLayer.visible) viewport.layers.push(this.maskLayer);
+    if (this.maskLayer.visible && !this.showingBefore) viewport.layers.push(this.hintLayer);
+    if (this.editable && tool?.draw) viewport.layers.push({ draw: tool.draw.bind(tool) });
+    this.maskLayer.selected = this.label;
+    viewport.invalidate();
+    this.dispatchEvent(new Event("state"));
+  }
+
+  #edited = () => {
+    for (const hint of this.hintLayer.hints) hint.refresh(this.mask);
+    this.mask.takeChangedBox();
+    this.message = "";
+    this.refresh();
+  };
+}
