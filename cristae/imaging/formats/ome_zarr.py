@@ -1,0 +1,99 @@
+"""Zarr 2 and 3: OME-Zarr 0.1 to 0.5, and plain arrays."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import zarr
+
+from cristae.errors import InputError
+from cristae.imaging.formats.attributes import voxel_size_from_attributes
+from cristae.imaging.formats.stored import Stored, guess_axes
+from cristae.imaging.formats.units import to_nanometres
+from cristae.imaging.volume import VoxelSize
+
+_DEEPEST_GROUP = 5
+_AXIS_TYPES = {"channel": "c", "time": "t"}
+
+
+def read(store: Any, *, level: int = 0) -> list[Stored]:
+    return list(_arrays(zarr.open(store, mode="r"), "", level))
+
+
+def _arrays(node: Any, name: str, level: int) -> Iterator[Stored]:
+    if isinstance(node, zarr.Array):
+        stored = _stored(node, "Zarr", name, guess_axes(node.shape))
+        stored.voxel_size_nm = voxel_size_from_attributes(dict(node.attrs))
+        yield stored
+        return
+    attributes = dict(node.attrs)
+    attributes = attributes.get("ome", attributes)
+    if attributes.get("multiscales"):
+        yield _multiscale(node, attributes, name, level)
+    elif name.count("/") < _DEEPEST_GROUP:
+        for child_name, child in _children(node):
+            yield from _arrays(child, f"{name}/{child_name}".lstrip("/"), level)
+
+
+def _children(group: Any) -> list[tuple[str, Any]]:
+    if group.store.supports_listing:
+        return sorted(group.members(), key=lambda member: member[0])
+    # A web server lists nothing, but bioformats2raw always puts its first image here.
+    return [("0", group["0"])] if "0" in group else []
+
+
+def _stored(array: Any, format_name: str, name: str, axes: str) -> Stored:
+    if array.dtype.kind == "O":
+        axes = ""
+    return Stored(
+        format_name,
+        array.shape,
+        array.dtype,
+        axes,
+        lambda key: np.asarray(array[key]),
+        name,
+        unit=array.chunks,
+    )
+
+
+def _multiscale(group: Any, attributes: dict[str, Any], name: str, level: int) -> Stored:
+    pyramid = attributes["multiscales"][0]
+    if not 0 <= level < len(pyramid["datasets"]):
+        raise InputError(
+            f"The image has {len(pyramid['datasets'])} zoom levels, so there is no level {level}."
+        )
+    dataset = pyramid["datasets"][level]
+    array = group[dataset["path"]]
+    # Before 0.3 there were always five axes, and before 0.4 they were plain names.
+    described = pyramid.get("axes") or list("tczyx")[-array.ndim :]
+    described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
+    axes = "".join(_axis_letter(axis) for axis in described)
+    if len(axes) != array.ndim or "x" not in axes or "y" not in axes:
+        axes = guess_axes(array.shape)
+    stored = _stored(array, "OME-Zarr", name, axes)
+    stored.voxel_size_nm = _voxel_size(axes, described, [dataset, pyramid])
+    stored.channel_names = [
+        str(one.get("label", "")) for one in attributes.get("omero", {}).get("channels", [])
+    ]
+    return stored
+
+
+def _axis_letter(axis: dict[str, str]) -> str:
+    name = axis["name"].lower()
+    return name if name in list("tczyx") else _AXIS_TYPES.get(axis.get("type", ""), "?")
+
+
+def _voxel_size(axes: str, described: list[dict[str, str]], owners: list[dict[str, Any]]) -> VoxelSize:
+    scales = [
+        step["scale"]
+        for owner in owners
+        for step in owner.get("coordinateTransformations", [])
+        if len(step.get("scale", ())) == len(axes)
+    ]
+    if not scales:
+        return None, None, None
+    sizes = {
+        letter: to_nanometres(scale, axis.get("unit"))
+        for letter, axis, scale in zip(axes, described, np.prod(scales, axis=0), strict=False)
+    }
+    return sizes.get("z"), sizes.get("y"), sizes.get("x")

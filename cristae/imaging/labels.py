@@ -1,0 +1,100 @@
+"""Reading labels, however they were saved."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cristae.errors import InputError
+from cristae.imaging.opening import Source
+from cristae.imaging.volume import Box, Volume, describe_shape
+from cristae.imaging.window import sample_crops
+
+_LARGEST_ID = np.iinfo(np.int32).max
+_WHITES = (255, 65535)
+_FULLY_EXAMINED_VOXELS = 2**26
+# JPEG spreads an edge over its block of 8 pixels.
+_EDGE_REACH = 8
+
+
+def open_labels(
+    path: Path | str, *, array: str | None = None, channel: int | None = None, like: Volume | None = None
+) -> Volume:
+    """Open labels as a lazy int32 volume, refusing them unless they have the shape of the image `like`.
+
+    Ids are kept. A palette gives its indices, and each colour of an RGB mask becomes one id. A black and
+    white mask becomes 0 and 1, even if smoothing or JPEG left greys along its edges, and so do probabilities.
+    """
+    stored = Source(path).choose(array).volume(channel, as_labels=True)
+    if like is not None and stored.shape != like.shape:
+        raise InputError(
+            f"The labels {stored.name} are {describe_shape(stored.shape)}, but the image is "
+            f"{describe_shape(like.shape)} (z × y × x). They must have the same shape."
+        )
+    return _Labels(stored, _threshold(stored))
+
+
+class _Labels(Volume):
+    def __init__(self, stored: Volume, threshold: float | None) -> None:
+        super().__init__(
+            stored.shape,
+            np.int32,
+            voxel_size_nm=stored.voxel_size_nm,
+            name=stored.name,
+            read_unit=stored.read_unit,
+        )
+        self._stored, self._threshold = stored, threshold
+
+    def _read(self, box: Box) -> np.ndarray:
+        block = self._stored[box]
+        if block.dtype.kind == "f":
+            block = np.nan_to_num(block)
+        if self._threshold is not None:
+            return (block >= self._threshold).astype(np.int32)
+        if block.dtype.kind == "f" and (block != np.rint(block)).any():
+            raise InputError(f"{self.name} holds fractions, so it is an image rather than labels.")
+        if block.dtype.kind != "u" and block.min() < 0:
+            raise InputError(f"{self.name} holds negative values; labels are 0 for background and above.")
+        if block.dtype.itemsize >= 4 and int(block.max()) > _LARGEST_ID:
+            raise InputError(f"{self.name} holds ids above {_LARGEST_ID:,}; number its objects from 1.")
+        return block.astype(np.int32, copy=False)
+
+
+def _threshold(stored: Volume) -> float | None:
+    """Where to cut a mask that only says inside or outside; None if its values are ids."""
+    crops = iter(stored) if stored.size <= _FULLY_EXAMINED_VOXELS else iter(sample_crops(stored))
+    if stored.dtype.kind == "f":
+        slices = [np.nan_to_num(crop) for crop in crops]
+        if max(crop.max() for crop in slices) <= 1 and min(crop.min() for crop in slices) > -0.5:
+            return 0.5
+        crops = iter(slices)
+    white = 65535 if stored.dtype == np.uint16 else 255
+    totals = np.zeros(4, np.int64)
+    for crop in crops:
+        if crop.max() > white:
+            return None
+        totals += _count_greys(crop, white)
+        whites, greys, solid_greys, _ = totals
+        if solid_greys > max(1000, whites, 0.9 * greys):
+            return None
+    whites, greys, solid_greys, edge_greys = totals
+    is_soft = greys < 3 * whites and solid_greys <= 0.25 * greys and edge_greys >= 0.5 * greys
+    return (white + 1) / 2 if whites and is_soft else None
+
+
+def _count_greys(crop: np.ndarray, white: int) -> tuple[int, int, int, int]:
+    """Count white pixels, greys, greys inside an area of one value as ids are, and greys beside white."""
+    is_white = crop == white
+    is_grey = (crop > 0) & ~is_white
+    whites, greys = np.count_nonzero(is_white), np.count_nonzero(is_grey)
+    if not greys:
+        return whites, 0, 0, 0
+    corner = crop[:-1, :-1]
+    solid = (
+        is_grey[:-1, :-1] & (corner == crop[1:, :-1]) & (corner == crop[:-1, 1:]) & (corner == crop[1:, 1:])
+    )
+    if not whites:
+        return 0, greys, np.count_nonzero(solid), 0
+    from scipy import ndimage
+
+    near_white = ndimage.maximum_filter(is_white, 2 * _EDGE_REACH + 1)
+    return whites, greys, np.count_nonzero(solid), np.count_nonzero(is_grey & near_white)

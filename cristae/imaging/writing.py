@@ -1,0 +1,217 @@
+"""Writing volumes block by block, so that they appear whole or not at all."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cristae.errors import InputError
+from cristae.files import staged
+from cristae.imaging.channels import Channels
+from cristae.imaging.formats.stored import reading
+from cristae.imaging.patches import bin_pixels
+from cristae.imaging.volume import (
+    BLOCK_BYTES,
+    Box,
+    Shape,
+    Volume,
+    VoxelSize,
+    as_volume,
+    as_voxel_size,
+    block_shape,
+    tile_boxes,
+)
+from cristae.progress import Progress, portion, silent
+
+_COARSEST_SIDE = 512
+_CLASSIC_TIFF_BYTES = 2**32 - 2**26
+
+
+def write_ome_zarr(
+    volume: Volume | np.ndarray,
+    path: Path | str,
+    *,
+    voxel_size_nm: Sequence[float | None] | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Store an image as OME-Zarr 0.4 at its own depth. Each further level halves y and x but keeps z."""
+    volume = as_volume(volume)
+    _write_pyramid(volume, Path(path), volume.dtype, _size(volume, voxel_size_nm), progress, is_labels=False)
+
+
+def level_shapes(shape: Sequence[int]) -> list[Shape]:
+    """The shape of each zoom level that `write_ome_zarr` stores, from the full size down."""
+    depth, height, width = shape
+    shapes = [(depth, height, width)]
+    while max(height, width) > _COARSEST_SIDE and min(height, width) >= 2:
+        height, width = height // 2, width // 2
+        shapes.append((depth, height, width))
+    return shapes
+
+
+def open_level(path: Path | str, level: int) -> Volume:
+    """Open one zoom level of an OME-Zarr image; 0 is the full size."""
+    from cristae.imaging.formats import ome_zarr
+
+    with reading(path):
+        return Channels(ome_zarr.read(Path(path), level=level)[0], str(path)).volume(None)
+
+
+def write_labels(
+    path: Path | str,
+    labels: Volume | np.ndarray,
+    *,
+    voxel_size_nm: Sequence[float | None] | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Save labels as `.tif`, `.tiff` or `.zarr`: 16-bit, or 32-bit when an id needs it. One slice is 2D."""
+    path, labels = Path(path), as_volume(labels)
+    suffix = path.suffix.lower()
+    if suffix not in (".tif", ".tiff", ".zarr"):
+        raise InputError(f"{path}: labels are saved as .tif, .tiff or .zarr.")
+    dtype, size = _label_type(labels), _size(labels, voxel_size_nm)
+    if suffix == ".zarr":
+        _write_pyramid(labels, path, dtype, size, progress, is_labels=True)
+    else:
+        with staged(path) as draft:
+            _write_tiff(labels, draft, dtype, size, progress)
+
+
+def _size(volume: Volume, given: Sequence[float | None] | None) -> VoxelSize:
+    return volume.voxel_size_nm if given is None else as_voxel_size(given)
+
+
+def _label_type(labels: Volume) -> np.dtype:
+    if labels.dtype.kind not in "biu":
+        raise InputError(f"Labels must be whole numbers, not {labels.dtype}.")
+    largest = 0
+    for box in tile_boxes(labels.shape, block_shape(labels, (1, 1, 1))):
+        block = labels[box]
+        largest = max(largest, int(block.max()))
+        if block.min() < 0 or largest > np.iinfo(np.int32).max:
+            raise InputError("Labels must lie between 0 and 2,147,483,647.")
+    return np.dtype(np.uint16 if largest <= np.iinfo(np.uint16).max else np.uint32)
+
+
+def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, progress: Progress) -> None:
+    import tifffile
+
+    depth, height, width = labels.shape
+    step = max(1, min(labels.read_unit[0], BLOCK_BYTES // (height * width * labels.dtype.itemsize)))
+
+    def slices() -> Iterator[np.ndarray]:
+        for z in range(0, depth, step):
+            progress(z / depth, "Writing labels")
+            yield from labels[z : z + step].astype(dtype)
+
+    # ImageJ's header is the one that both Fiji and napari's readers take a voxel size from.
+    header = {"spacing": size[0]} if size[0] else {}
+    header |= {"unit": "nm"} if size[1] and size[2] else {"zunit": "nm", "unit": "pixel"}
+    shape = (height, width) if depth == 1 else labels.shape
+    tifffile.imwrite(
+        path,
+        slices(),
+        shape=shape,
+        dtype=dtype,
+        photometric="minisblack",
+        compression="zlib",
+        compressionargs={"level": 1},
+        bigtiff=labels.size * dtype.itemsize > _CLASSIC_TIFF_BYTES,
+        description=tifffile.imagej_description(shape, axes="ZYX"[-len(shape) :], **header),
+        resolution=(1 / size[2], 1 / size[1]) if size[1] and size[2] else None,
+        resolutionunit="NONE",
+        metadata=None,
+    )
+
+
+def _write_pyramid(
+    volume: Volume, path: Path, dtype: np.dtype, size: VoxelSize, progress: Progress, *, is_labels: bool
+) -> None:
+    import zarr
+    from numcodecs import Blosc
+
+    if (
+        path.is_dir()
+        and any(path.iterdir())
+        and not any((path / n).exists() for n in (".zgroup", "zarr.json"))
+    ):
+        raise InputError(f"{path} already holds other files; give a new name.")
+    shapes = level_shapes(volume.shape)
+    shares = np.cumsum([0, *map(math.prod, shapes)]) / sum(map(math.prod, shapes))
+    with staged(path) as draft:
+        group = zarr.create_group(draft, zarr_format=2, attributes=_multiscales(len(shapes), size))
+        for level, shape in enumerate(shapes):
+            source = volume if level == 0 else _Halved(open_level(draft, level - 1), is_labels=is_labels)
+            target = group.create_array(
+                str(level),
+                shape=shape,
+                dtype=dtype,
+                chunks=_chunk_shape(source, all_planes=level == 0 and not is_anisotropic(size)),
+                compressors=Blosc("lz4", 3),
+                chunk_key_encoding={"name": "v2", "separator": "/"},
+                fill_value=0,
+            )
+            _copy(source, target, portion(progress, shares[level], shares[level + 1]))
+
+
+def is_anisotropic(size: VoxelSize) -> bool:
+    """Whether the z spacing is known to differ from that in xy by more than a quarter."""
+    z, y, x = size
+    return bool(z and y and x and max(abs(z - y) / y, abs(z - x) / x) > 0.25)
+
+
+def _chunk_shape(source: Volume, *, all_planes: bool) -> Shape:
+    """Deep chunks serve xz and yz patches; flat ones serve the viewer. Both must be fillable in one read."""
+    depth, height, width = source.shape
+    _, unit_height, unit_width = source.read_unit
+    affordable = (
+        2 * BLOCK_BYTES // (min(unit_height, height) * min(unit_width, width) * source.dtype.itemsize)
+    )
+    chunk_depth = max(1, min(32 if all_planes and depth >= 112 else 4, affordable, depth))
+    side = 128 if chunk_depth > 16 else 256 if chunk_depth > 4 else 512
+    return chunk_depth, min(side, height), min(side, width)
+
+
+def _copy(source: Volume, target: Any, progress: Progress) -> None:
+    done = 0
+    for box in tile_boxes(source.shape, block_shape(source, target.chunks, BLOCK_BYTES // 3)):
+        progress(done / source.size, "Storing the image")
+        block = source[box].astype(target.dtype, copy=False)
+        target[box] = block
+        done += block.size
+
+
+class _Halved(Volume):
+    def __init__(self, finer: Volume, *, is_labels: bool) -> None:
+        depth, height, width = finer.shape
+        unit = (finer.read_unit[0], math.ceil(finer.read_unit[1] / 2), math.ceil(finer.read_unit[2] / 2))
+        super().__init__((depth, height // 2, width // 2), finer.dtype, read_unit=unit)
+        self._finer, self._is_labels = finer, is_labels
+
+    def _read(self, box: Box) -> np.ndarray:
+        z, y, x = box
+        block = self._finer[z, 2 * y.start : 2 * y.stop, 2 * x.start : 2 * x.stop]
+        if self._is_labels:
+            return block[:, ::2, ::2]
+        return np.stack([bin_pixels(plane, 2) for plane in block])
+
+
+def _multiscales(levels: int, size: VoxelSize) -> dict[str, Any]:
+    axes = [
+        {"name": name, "type": "space"} | ({"unit": "nanometer"} if length else {})
+        for name, length in zip("zyx", size, strict=True)
+    ]
+    z, y, x = (length or 1.0 for length in size)
+    datasets = [
+        {
+            "path": str(level),
+            "coordinateTransformations": [
+                {"type": "scale", "scale": [z, y * 2**level, x * 2**level]},
+                {"type": "translation", "translation": [0, y * (2**level - 1) / 2, x * (2**level - 1) / 2]},
+            ],
+        }
+        for level in range(levels)
+    ]
+    return {"multiscales": [{"version": "0.4", "name": "", "axes": axes, "datasets": datasets}]}
