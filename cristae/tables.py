@@ -12,8 +12,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -56,6 +55,7 @@ class Table:
     def __init__(self, file: IO[bytes], *, name: str) -> None:
         self.name = name
         self._file = file
+        self._inside_row = False
         self._size = file.seek(0, io.SEEK_END)
         file.seek(0)
         compressed = file.read(2) == b"\x1f\x8b"
@@ -77,18 +77,22 @@ class Table:
     def fraction_read(self) -> float:
         return self._file.tell() / max(self._size, 1)
 
-    def rows(self, on_bad_row: Callable[[int, str], None] | None = None) -> Iterator[Row]:
+    def rows(
+        self,
+        on_bad_row: Callable[[int, str], None] | None = None,
+        *,
+        row_start: re.Pattern[str] | None = None,
+    ) -> Iterator[Row]:
         """Each row that holds anything, with its cells untrimmed.
 
         A row that cannot be split is refused, or handed to `on_bad_row` with its number and the cause.
+        A line that matches `row_start` always starts a row, so that an unclosed quote cannot swallow it.
         """
         csv.field_size_limit(max(csv.field_size_limit(), MAX_EXPORT_CELL_CHARACTERS))
-        lines = iter(partial(self._text.readline, 2 * MAX_EXPORT_CELL_CHARACTERS), "")
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
-        number = 0
+        reader = csv.reader(self._lines(row_start), delimiter=self.delimiter, skipinitialspace=True)
         with _reading(self.name):
-            while True:
-                number += 1
+            for number in count(1):
+                self._inside_row = False
                 try:
                     cells = next(reader)
                 except StopIteration:
@@ -101,6 +105,13 @@ class Table:
                     continue
                 if any(cell and not cell.isspace() for cell in cells):
                     yield Row(number, cells)
+
+    def _lines(self, row_start: re.Pattern[str] | None) -> Iterator[str]:
+        while line := self._text.readline(2 * MAX_EXPORT_CELL_CHARACTERS):
+            if self._inside_row and row_start and row_start.match(line):
+                yield '"'
+            self._inside_row = True
+            yield line
 
 
 @contextmanager
@@ -168,7 +179,7 @@ def _detect_delimiter(start: str) -> str:
         rows = list(islice(reader, 50))
         # A wrong delimiter cuts through quoted cells, which leaves their doubled quotes in the pieces.
         widths = Counter(len(row) for row in rows if len(row) > 1 and not any('"":' in cell for cell in row))
-        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+        return max(((alike, width) for width, alike in widths.items()), default=(0, 0))
 
     best = max(_DELIMITERS, key=regularity)
     return best if regularity(best)[0] else ","

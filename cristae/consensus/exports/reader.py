@@ -16,6 +16,7 @@ from cristae.progress import Progress, silent
 from cristae.tables import Row, open_table
 
 _ROWS_ABOVE_HEADER = 20
+_ROW_START = re.compile(r'"?\d+"?[,;\t|]\S')
 _OTHER_EXPORTS = {
     "locations": "subject export",
     "first_task": "workflow export",
@@ -36,8 +37,13 @@ def read_classifications(
         report.skip(Skip.UNREADABLE_ROW, f"row {number}")
 
     with open_table(path, name=name) as table:
-        rows = table.rows(unreadable)
+        rows = table.rows(unreadable, row_start=_ROW_START)
         header, columns = _find_header(rows, table.name)
+        if table.encoding_is_guessed:
+            report.notes.append(
+                f"{table.name} is not Unicode and was read as {table.encoding}. "
+                "If volunteers' names look wrong, save it as CSV UTF-8."
+            )
         for count, (number, cells) in enumerate(rows):
             if count % 1000 == 0:
                 progress(table.fraction_read, f"Reading {table.name}: {count:,} classifications")

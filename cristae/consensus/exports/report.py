@@ -41,6 +41,7 @@ class ExportReport:
     rows: int = 0
     skipped: Counter[Skip] = field(default_factory=Counter)
     examples: dict[Skip, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def skip(self, reason: Skip, where: str) -> None:
         self.skipped[reason] += 1
@@ -51,6 +52,7 @@ class ExportReport:
     def as_dict(self) -> dict[str, Any]:
         return {
             "rows": self.rows,
+            "notes": self.notes,
             "skipped": [
                 {
                     "reason": reason.name.lower(),
@@ -66,7 +68,7 @@ class ExportReport:
 
     def lines(self) -> list[str]:
         """One sentence for each reason."""
-        return [
+        return self.notes + [
             f"Skipped {entry['count']:,} {entry['unit']}{'s' * (entry['count'] != 1)}: "
             f"{entry['explanation']} ({', '.join(entry['examples'])})."
             for entry in self.as_dict()["skipped"]
