@@ -9,13 +9,12 @@ from hypothesis import settings
 
 from cristae.cli import main
 
+pytest_plugins = ["tests.support.browser", "tests.support.site"]
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
-
-# A Panoptes client that was never connected would otherwise aim at the real service.
-os.environ["PANOPTES_ENDPOINT"] = "http://127.0.0.1:9"
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,1 @@
+"""Drawing patches to put before people."""

@@ -1,0 +1,40 @@
+"""Handing a drawn batch to its crowd."""
+
+import math
+import random
+
+from django.db import transaction
+from django.utils import timezone
+
+from cristae.annotation.batches.models import Batch, Subject
+from cristae.errors import ConflictError
+
+
+@transaction.atomic
+def batch_open(*, batch: Batch, channel: Batch.Channel) -> Batch:
+    """Fix where a batch is annotated, and mix gold into it. Opening it there again changes nothing."""
+    batch = Batch.objects.select_for_update().get(pk=batch.pk)
+    if batch.channel == channel:
+        return batch
+    if batch.channel:
+        raise ConflictError(f"{batch.name} is already being annotated ({batch.get_channel_display()}).")
+    _mix_in_gold(batch)
+    batch.channel, batch.opened_at = channel, timezone.now()
+    batch.save(update_fields=["channel", "opened_at"])
+    return batch
+
+
+def _mix_in_gold(batch: Batch) -> None:
+    usable = Subject.objects.filter(
+        project=batch.project,
+        is_gold=True,
+        state=Subject.State.VERIFIED,
+        patch__dataset__is_benchmark=False,
+        patch__dataset__related_benchmark=None,
+    )
+    gold = list(usable.order_by("pk").values_list("pk", "patch_id"))
+    wanted = min(math.ceil(batch.subjects.count() * batch.gold_share), len(gold))
+    Subject.objects.bulk_create(
+        Subject(project=batch.project, batch=batch, patch_id=patch_id, gold_original_id=original_id)
+        for original_id, patch_id in random.Random(batch.seed).sample(gold, wanted)
+    )

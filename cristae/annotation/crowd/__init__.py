@@ -1,0 +1,1 @@
+"""Annotators, their classifications, and the consensus between them."""

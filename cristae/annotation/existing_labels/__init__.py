@@ -1,0 +1,1 @@
+"""Labels made elsewhere, brought in as training data, gold or a benchmark."""

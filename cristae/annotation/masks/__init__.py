@@ -1,0 +1,1 @@
+"""The append-only history of each subject's mask."""

@@ -1,0 +1,1 @@
+"""Experts correct, verify and settle masks."""

@@ -1,0 +1,1 @@
+"""Immutable sets of verified labels in the CEM-MitoLab layout."""

@@ -1,0 +1,1 @@
+"""How well each annotator does, and what they could do better."""

@@ -1,0 +1,1 @@
+"""Sending batches to Zooniverse and receiving classifications."""

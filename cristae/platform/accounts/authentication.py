@@ -1,0 +1,27 @@
+from typing import Any
+
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework import authentication, exceptions
+
+from cristae.platform.accounts.models import ApiToken, User
+from cristae.platform.accounts.tokens import hash_secret
+
+
+class TokenAuthentication(authentication.TokenAuthentication):
+    """`Authorization: Bearer <token>`."""
+
+    keyword = "Bearer"
+
+    def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
+        token = ApiToken.objects.select_related("user").filter(secret_hash=hash_secret(key)).first()
+        if token is None or not token.user.is_active:
+            raise exceptions.AuthenticationFailed("This API token is unknown or has been revoked.")
+        return token.user, token
+
+
+class _TokenScheme(OpenApiAuthenticationExtension):
+    target_class = TokenAuthentication
+    name = "token"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}

@@ -1,0 +1,1 @@
+"""What every app shares: base models, page and API plumbing, the home page."""

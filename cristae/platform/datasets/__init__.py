@@ -1,0 +1,1 @@
+"""Images, and the patches cut from them."""

@@ -1,0 +1,1 @@
+"""REMBI records that describe datasets."""

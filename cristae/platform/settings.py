@@ -1,0 +1,177 @@
+"""Django settings. Everything that differs between sites comes from the environment."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import dj_database_url
+
+from cristae import __version__, limits
+from cristae.platform.home import home_folder, secret_key
+
+
+def _listed(variable: str, separator: str = ",") -> list[str]:
+    return [item.strip() for item in os.environ.get(variable, "").split(separator) if item.strip()]
+
+
+_PACKAGE = Path(__file__).parent.parent
+
+CRISTAE_HOME = home_folder()
+FILES_ROOT = CRISTAE_HOME / "files"
+IMPORT_FOLDERS = [Path(folder).expanduser() for folder in _listed("CRISTAE_IMPORT_FOLDERS", os.pathsep)]
+IMPORT_URL_PREFIXES = _listed("CRISTAE_IMPORT_URLS")
+PANOPTES_ENDPOINT = (os.environ.get("PANOPTES_ENDPOINT") or "https://www.zooniverse.org").rstrip("/")
+SITE_NOTICE = os.environ.get("CRISTAE_NOTICE", "")
+
+SECRET_KEY = os.environ.get("CRISTAE_SECRET_KEY") or secret_key(CRISTAE_HOME)
+DEBUG = False
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *_listed("CRISTAE_HOSTS")]
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "django.forms",
+    "django_htmx",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+    "rest_framework",
+    "cristae.platform.core",
+    "cristae.platform.accounts",
+    "cristae.platform.jobs",
+    "cristae.platform.rembi",
+    "cristae.platform.datasets",
+    "cristae.annotation.batches",
+    "cristae.annotation.masks",
+    "cristae.annotation.crowd",
+    "cristae.annotation.zooniverse",
+    "cristae.annotation.classroom",
+    "cristae.annotation.scoring",
+    "cristae.annotation.proofreading",
+    "cristae.annotation.existing_labels",
+    "cristae.annotation.releases",
+    "cristae.retraining",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "cristae.platform.core.middleware.ContentSecurityPolicyMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "cristae.platform.core.middleware.RefusalMiddleware",
+]
+
+ROOT_URLCONF = "cristae.platform.urls"
+WSGI_APPLICATION = "cristae.platform.wsgi.application"
+DATA_UPLOAD_MAX_MEMORY_SIZE = limits.MAX_REQUEST_BYTES
+
+FORM_RENDERER = "cristae.platform.core.forms.FormRenderer"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_PACKAGE / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "builtins": [
+                "django.templatetags.static",
+                "django.contrib.humanize.templatetags.humanize",
+                "cristae.platform.core.templatetags.site",
+            ],
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "cristae.platform.core.context.site",
+            ],
+        },
+    }
+]
+
+# Serving straight from the package spares every install a collectstatic step.
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_PACKAGE / "static"]
+WHITENOISE_USE_FINDERS = True
+
+_database: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": CRISTAE_HOME / "cristae.sqlite3"}
+if os.environ.get("DATABASE_URL"):
+    _database = dict(dj_database_url.parse(os.environ["DATABASE_URL"]))
+if _database["ENGINE"].endswith("sqlite3"):
+    # IMMEDIATE makes writers queue; a deferred transaction fails at once when it cannot take the lock.
+    _database["OPTIONS"] = {
+        "init_command": "PRAGMA journal_mode=WAL",
+        "transaction_mode": "IMMEDIATE",
+        "timeout": 30,
+    }
+DATABASES = {"default": _database}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+AUTH_USER_MODEL = "accounts.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+]
+LOGIN_URL = "accounts:sign_in"
+LOGIN_REDIRECT_URL = "core:home"
+LOGOUT_REDIRECT_URL = "accounts:sign_in"
+
+LANGUAGE_CODE = "en-gb"
+TIME_ZONE = os.environ.get("CRISTAE_TIME_ZONE", "UTC")
+USE_TZ = True
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "cristae.platform.accounts.authentication.TokenAuthentication",
+        "rest_framework.authentication.SessionAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PAGINATION_CLASS": "cristae.platform.core.paging.ApiPagination",
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "EXCEPTION_HANDLER": "cristae.platform.core.refusals.api_refusal",
+    "TEST_REQUEST_DEFAULT_FORMAT": "json",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Cristae",
+    "VERSION": __version__,
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SERVE_PERMISSIONS": ["rest_framework.permissions.IsAuthenticated"],
+    # Choices stay inline, so that equal field names in different apps cannot collide.
+    "POSTPROCESSING_HOOKS": [],
+}
+
+CELERY_BROKER_URL = os.environ.get("CELERY_BROKER_URL") or "filesystem://"
+if CELERY_BROKER_URL == "filesystem://":
+    CELERY_BROKER_TRANSPORT = "cristae.platform.jobs.broker:Transport"
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"folder": str(CRISTAE_HOME / "queue"), "polling_interval": 0.2}
+    CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
+CELERY_TASK_DEFAULT_QUEUE = "light"
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_REDIRECT_STDOUTS = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "waitress.queue": {"level": "ERROR"},
+        "kombu.connection": {"level": "ERROR"},
+    },
+}

@@ -1,0 +1,16 @@
+"""Each app brings its pages in `urls.py` and its part of the API in `api.py`."""
+
+from django.urls import include, path
+from drf_spectacular.views import SpectacularAPIView
+
+from cristae.platform.core.discovery import app_modules
+
+_api = [
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    *(path("", include(module)) for module in app_modules("api")),
+]
+
+urlpatterns = [
+    path("api/v1/", include((_api, "api"))),
+    *(path("", include(module)) for module in app_modules("urls")),
+]

@@ -1,0 +1,1 @@
+"""Training runs, the model registry and predictions."""
