@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: install demo test lint bench
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/cristae demo $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest $(or $(ARGS),--numprocesses 2 --dist loadfile)
+
+# mypy's Django plugin loads the settings, which would otherwise create a site in the user's home.
+lint: .venv/installed-dev node_modules/.package-lock.json
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	CRISTAE_HOME=build/lint-home $(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+	npm run --silent check
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cristae needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing Cristae into .venv"
+	$(PIP) --editable '.[video]'
+	@touch $@
+
+# The peer is a napari plugin. Tests use only its library, so its desktop dependencies stay out.
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev]'
+	$(PIP) --no-deps empanada-napari==1.2.4
+	@touch $@
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent
