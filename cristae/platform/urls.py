@@ -1,11 +1,11 @@
 """Each app brings its pages in `urls.py` and its part of the API in `api.py`."""
 
-from django.urls import include, path
+from django.urls import URLPattern, URLResolver, include, path
 from drf_spectacular.views import SpectacularAPIView
 
 from cristae.platform.core.discovery import app_modules
 
-_api = [
+_api: list[URLPattern | URLResolver] = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     *(path("", include(module)) for module in app_modules("api")),
 ]

@@ -3,9 +3,11 @@
 import os
 import sys
 import threading
+import warnings
 
 import django
 from celery.beat import EmbeddedService
+from celery.exceptions import SecurityWarning
 
 from cristae.platform.celery import app
 
@@ -18,6 +20,8 @@ def _leave_with_parent() -> None:
 
 def main() -> None:
     django.setup()
+    # Its advice to pass --uid cannot be followed here: the worker is whoever ran `cristae serve`.
+    warnings.simplefilter("ignore", SecurityWarning)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     EmbeddedService(app, thread=True, max_interval=5).start()
     options = ["--pool=threads", "--concurrency=4", "--prefetch-multiplier=4", "--queues=light,heavy"]

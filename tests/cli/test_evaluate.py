@@ -1,0 +1,35 @@
+import json
+
+import numpy as np
+import pytest
+import tifffile
+
+
+@pytest.fixture
+def truth(tmp_path):
+    labels = np.zeros((5, 7, 11), np.uint8)
+    labels[:2, :4, :4] = labels[3:, :4, 6:10] = 255
+    tifffile.imwrite(tmp_path / "truth.tif", labels, photometric="minisblack")
+    return tmp_path / "truth.tif"
+
+
+def test_a_binary_truth_counts_as_its_connected_objects(cristae, truth, tmp_path):
+    predicted = np.zeros((5, 7, 11), np.uint16)
+    predicted[:2, :4, :4] = 300
+    predicted[4, 6, :8] = 2
+    tifffile.imwrite(tmp_path / "predicted.tif", predicted, photometric="minisblack")
+    scores = json.loads(cristae("evaluate", truth, tmp_path / "predicted.tif", "--json").stdout)
+    assert scores["iou"] == pytest.approx(32 / 72)
+    assert (scores["f1_50"], scores["pq"], scores["accuracy_75"]) == (0.5, 0.5, pytest.approx(1 / 3))
+    assert {name for name, count in scores["associations"].items() if count} == {
+        "one_to_one",
+        "missing",
+        "background",
+    }
+
+
+def test_labels_of_another_shape_are_refused_by_name(cristae, truth, tmp_path):
+    tifffile.imwrite(tmp_path / "small.tif", np.zeros((7, 11), np.uint8))
+    result = cristae("evaluate", truth, tmp_path / "small.tif")
+    assert result.exit_code == 1
+    assert "small.tif" in result.stderr
