@@ -1,0 +1,3 @@
+from cristae.annotation.crowd.services.recording import Received, classifications_record
+
+__all__ = ["Received", "classifications_record"]
