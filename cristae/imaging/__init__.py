@@ -1,7 +1,10 @@
 """Files to volumes, and volumes to patches and flipbooks."""
 
+from cristae.imaging.archives import extract_zip
 from cristae.imaging.cem import cem_name
 from cristae.imaging.channels import ChoiceNeededError
+from cristae.imaging.collection import Collection, open_collection
+from cristae.imaging.inspection import SourceInfo, inspect_source
 from cristae.imaging.labels import open_labels
 from cristae.imaging.opening import open_volume
 from cristae.imaging.patches import (
@@ -22,14 +25,19 @@ from cristae.imaging.writing import level_shapes, open_level, write_labels, writ
 __all__ = [
     "ArrayVolume",
     "ChoiceNeededError",
+    "Collection",
     "Region",
+    "SourceInfo",
     "Volume",
     "Window",
     "cem_name",
     "encode_jpeg",
     "encode_png",
     "estimate_window",
+    "extract_zip",
+    "inspect_source",
     "level_shapes",
+    "open_collection",
     "open_labels",
     "open_level",
     "open_volume",

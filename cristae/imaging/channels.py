@@ -20,8 +20,9 @@ class ChoiceNeededError(InputError):
 class Channels:
     """The ways to see a stored array as a grey volume: colours, channels and spare axes are choices."""
 
-    def __init__(self, stored: Stored, source: str) -> None:
-        self.stored, self.source = stored, source
+    def __init__(self, stored: Stored, source: str, owner: object = None) -> None:
+        # `owner` removes an unpacked zip once nothing refers to it.
+        self.stored, self.source, self._owner = stored, source, owner
         long_axes = [i for i, axis in enumerate(stored.axes) if axis not in "yx" and stored.shape[i] > 1]
         # Stacks are often saved as time series, or with no name for the axis at all.
         depth_axes = [i for letter in "z?t" for i in reversed(long_axes) if stored.axes[i] == letter]

@@ -111,6 +111,12 @@ def as_voxel_size(sizes: Sequence[float | None] | None) -> VoxelSize:
     return z, y, x
 
 
+def is_anisotropic(size: VoxelSize) -> bool:
+    """Whether the z spacing is known to differ from that in xy by more than a quarter."""
+    z, y, x = size
+    return bool(z and y and x and max(abs(z - y) / y, abs(z - x) / x) > 0.25)
+
+
 def describe_shape(shape: Sequence[int]) -> str:
     return " × ".join(str(length) for length in shape)
 

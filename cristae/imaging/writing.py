@@ -10,7 +10,7 @@ import numpy as np
 from cristae.errors import InputError
 from cristae.files import staged
 from cristae.imaging.channels import Channels
-from cristae.imaging.formats.stored import reading
+from cristae.imaging.formats.stored import reading, writing
 from cristae.imaging.patches import bin_pixels
 from cristae.imaging.volume import (
     BLOCK_BYTES,
@@ -21,6 +21,7 @@ from cristae.imaging.volume import (
     as_volume,
     as_voxel_size,
     block_shape,
+    is_anisotropic,
     tile_boxes,
 )
 from cristae.progress import Progress, portion, silent
@@ -34,11 +35,16 @@ def write_ome_zarr(
     path: Path | str,
     *,
     voxel_size_nm: Sequence[float | None] | None = None,
+    only: Sequence[Box] | None = None,
     progress: Progress = silent,
 ) -> None:
-    """Store an image as OME-Zarr 0.4 at its own depth. Each further level halves y and x but keeps z."""
+    """Store an image as OME-Zarr 0.4 at its own depth. Each further level halves y and x but keeps z.
+
+    With `only`, just those boxes are read and stored; the rest reads as 0 and takes no space.
+    """
     volume = as_volume(volume)
-    _write_pyramid(volume, Path(path), volume.dtype, _size(volume, voxel_size_nm), progress, is_labels=False)
+    size = _size(volume, voxel_size_nm)
+    _write_pyramid(volume, Path(path), volume.dtype, size, progress, is_labels=False, only=only)
 
 
 def level_shapes(shape: Sequence[int]) -> list[Shape]:
@@ -75,7 +81,7 @@ def write_labels(
     if suffix == ".zarr":
         _write_pyramid(labels, path, dtype, size, progress, is_labels=True)
     else:
-        with staged(path) as draft:
+        with writing(path), staged(path) as draft:
             _write_tiff(labels, draft, dtype, size, progress)
 
 
@@ -127,7 +133,14 @@ def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, pr
 
 
 def _write_pyramid(
-    volume: Volume, path: Path, dtype: np.dtype, size: VoxelSize, progress: Progress, *, is_labels: bool
+    volume: Volume,
+    path: Path,
+    dtype: np.dtype,
+    size: VoxelSize,
+    progress: Progress,
+    *,
+    is_labels: bool,
+    only: Sequence[Box] | None = None,
 ) -> None:
     import zarr
     from numcodecs import Blosc
@@ -140,7 +153,7 @@ def _write_pyramid(
         raise InputError(f"{path} already holds other files; give a new name.")
     shapes = level_shapes(volume.shape)
     shares = np.cumsum([0, *map(math.prod, shapes)]) / sum(map(math.prod, shapes))
-    with staged(path) as draft:
+    with writing(path), staged(path) as draft:
         group = zarr.create_group(draft, zarr_format=2, attributes=_multiscales(len(shapes), size))
         for level, shape in enumerate(shapes):
             source = volume if level == 0 else _Halved(open_level(draft, level - 1), is_labels=is_labels)
@@ -153,13 +166,12 @@ def _write_pyramid(
                 chunk_key_encoding={"name": "v2", "separator": "/"},
                 fill_value=0,
             )
-            _copy(source, target, portion(progress, shares[level], shares[level + 1]))
-
-
-def is_anisotropic(size: VoxelSize) -> bool:
-    """Whether the z spacing is known to differ from that in xy by more than a quarter."""
-    z, y, x = size
-    return bool(z and y and x and max(abs(z - y) / y, abs(z - x) / x) > 0.25)
+            _copy(
+                source,
+                target,
+                _boxes(source, target.chunks, only, level),
+                portion(progress, shares[level], shares[level + 1]),
+            )
 
 
 def _chunk_shape(source: Volume, *, all_planes: bool) -> Shape:
@@ -174,13 +186,20 @@ def _chunk_shape(source: Volume, *, all_planes: bool) -> Shape:
     return chunk_depth, min(side, height), min(side, width)
 
 
-def _copy(source: Volume, target: Any, progress: Progress) -> None:
-    done = 0
-    for box in tile_boxes(source.shape, block_shape(source, target.chunks, BLOCK_BYTES // 3)):
-        progress(done / source.size, "Storing the image")
-        block = source[box].astype(target.dtype, copy=False)
-        target[box] = block
-        done += block.size
+def _boxes(source: Volume, chunks: Shape, only: Sequence[Box] | None, level: int) -> list[Box]:
+    if only is None:
+        return list(tile_boxes(source.shape, block_shape(source, chunks, BLOCK_BYTES // 3)))
+    return [
+        (z, slice(y.start >> level, y.stop >> level), slice(x.start >> level, x.stop >> level))
+        for z, y, x in only
+    ]
+
+
+def _copy(source: Volume, target: Any, boxes: list[Box], progress: Progress) -> None:
+    for index, box in enumerate(boxes):
+        progress(index / len(boxes), "Storing the image")
+        if (block := source[box]).size:
+            target[box] = block.astype(target.dtype, copy=False)
 
 
 class _Halved(Volume):

@@ -4,13 +4,9 @@ from pathlib import Path
 
 from natsort import natsorted, ns
 
+from cristae.imaging.formats import IMAGE_SUFFIXES
+
 _JUNK = {"thumbs.db", "desktop.ini", "__macosx", "@eadir", "$recycle.bin"}
-IMAGE_SUFFIXES = (
-    ".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg", ".bmp", ".gif",
-    ".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz", ".dm3", ".dm4",
-    ".nii", ".nii.gz", ".nrrd", ".nhdr", ".h5", ".hdf5", ".hdf",
-    ".mp4", ".m4v", ".avi", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv",
-)  # fmt: skip
 
 
 def is_junk(name: str) -> bool:

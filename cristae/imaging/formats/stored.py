@@ -1,5 +1,6 @@
 """What every reader returns: an array as the file stores it, before a channel is chosen."""
 
+import errno
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -54,17 +55,38 @@ def check_header(stored: Stored, source: str) -> None:
         raise InputError(f"{source} holds no image: its array is {size or 'a single value'}.")
     if stored.dtype.kind not in "buif":
         raise InputError(f"{source} holds values of type {stored.dtype}; an image holds integers or floats.")
-    for claimed, limit, what in (
-        (stored.length("y") * stored.length("x"), limits.MAX_SLICE_PIXELS, "pixels in a slice"),
-        (math.prod(stored.shape), limits.MAX_VOLUME_VOXELS, "voxels"),
-        (math.prod(stored.unit or ()), limits.MAX_DECODED_PIXELS, "pixels in one compressed block"),
-    ):
-        if claimed > limit:
-            raise InputError(f"{source} claims a size of {size}, over the limit of {limit:,} {what}.")
+    check_size(source, stored.shape)
+    if stored.length("y") * stored.length("x") > limits.MAX_SLICE_PIXELS:
+        raise _too_large(source, stored.shape, limits.MAX_SLICE_PIXELS, "pixels in a slice")
+    if math.prod(stored.unit or ()) > limits.MAX_DECODED_PIXELS:
+        raise _too_large(source, stored.shape, limits.MAX_DECODED_PIXELS, "pixels in one compressed block")
+
+
+def check_size(source: object, shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > limits.MAX_VOLUME_VOXELS:
+        raise _too_large(source, shape, limits.MAX_VOLUME_VOXELS, "voxels")
+
+
+def _too_large(source: object, shape: tuple[int, ...], limit: int, what: str) -> InputError:
+    return InputError(
+        f"{source} claims a size of {describe_shape(shape)}, over the limit of {limit:,} {what}."
+    )
 
 
 def truncated(source: object, detail: str) -> InputError:
     return InputError(f"{source} is truncated: {detail}. Copy or export it again.")
+
+
+@contextmanager
+def writing(target: object) -> Iterator[None]:
+    """Name the output when the disk fills up; the system names nothing, or only our draft."""
+    try:
+        yield
+    except OSError as error:
+        # numpy reports a full disk as a short count of items written, with no error number.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT) or (error.errno is None and "written" in str(error)):
+            raise OSError(errno.ENOSPC, "No space left on device", str(target)) from error
+        raise
 
 
 @contextmanager
@@ -75,7 +97,7 @@ def reading(source: object) -> Iterator[None]:
     except CristaeError:
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.errno and error.strerror and error.errno != 22:
+        if isinstance(error, OSError) and error.errno and error.strerror and error.errno != errno.EINVAL:
             error.filename = error.filename or str(source)
             raise
         cause = str(error).strip().rstrip(".") or type(error).__name__
