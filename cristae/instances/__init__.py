@@ -6,6 +6,7 @@ from cristae.instances.components import as_instances, connected_instances, coun
 from cristae.instances.evaluation import Evaluation, evaluate
 from cristae.instances.matching import Matching, match
 from cristae.instances.overlap import Overlaps, overlap_table, overlap_table_of_blocks
+from cristae.instances.stitching import stitch
 
 __all__ = [
     "Association",
@@ -25,4 +26,5 @@ __all__ = [
     "match",
     "overlap_table",
     "overlap_table_of_blocks",
+    "stitch",
 ]

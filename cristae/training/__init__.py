@@ -1,1 +1,58 @@
-"""Networks, their training and inference. The only package that imports torch."""
+"""Networks, their training and inference. The only package that imports torch.
+
+Names are imported when first used. `ModelCard`, `read_card`, `PRESETS`, the settings, `Step`, `BlockJob`
+and `join_blocks` load no torch, so the web process may use them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cristae.training.card import ModelCard, read_card
+    from cristae.training.fitting.training import train
+    from cristae.training.inference.blocks import BlockJob
+    from cristae.training.inference.joining import join_blocks
+    from cristae.training.inference.model import Model, load_model
+    from cristae.training.inference.scoring import score_model
+    from cristae.training.inference.segmenting import predict, segment, segment_to_file
+    from cristae.training.presets import PRESETS
+    from cristae.training.settings import SegmentationSettings, TrainingSettings
+    from cristae.training.steps import Step
+
+__all__ = [
+    "PRESETS",
+    "BlockJob",
+    "Model",
+    "ModelCard",
+    "SegmentationSettings",
+    "Step",
+    "TrainingSettings",
+    "join_blocks",
+    "load_model",
+    "predict",
+    "read_card",
+    "score_model",
+    "segment",
+    "segment_to_file",
+    "train",
+]
+
+_HOMES = {
+    "card": ("ModelCard", "read_card"),
+    "fitting.training": ("train",),
+    "inference.blocks": ("BlockJob",),
+    "inference.joining": ("join_blocks",),
+    "inference.model": ("Model", "load_model"),
+    "inference.scoring": ("score_model",),
+    "inference.segmenting": ("predict", "segment", "segment_to_file"),
+    "presets": ("PRESETS",),
+    "settings": ("SegmentationSettings", "TrainingSettings"),
+    "steps": ("Step",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,66 @@
+"""What the commands that make and use models share."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from cristae.cli._output import path_type
+from cristae.training import PRESETS, ModelCard
+
+device_option = click.option(
+    "--device", default="auto", show_default=True, help="auto, cpu, mps, cuda or cuda:N."
+)
+float32_option = click.option(
+    "--mixed-precision/--float32",
+    default=True,
+    help="Compute in 16 bits where that is faster (the default), or never.",
+)
+scale_option = click.option(
+    "--scale", type=float, help="Shrink the images by this factor for the network.  [default: automatic]"
+)
+
+_TRAINING_OPTIONS = (
+    click.option(
+        "--preset", type=click.Choice(list(PRESETS)), help="[default: compact; mitonet on a CUDA GPU]"
+    ),
+    click.option("--minutes", type=float, help="Train for this long.  [default: 10]"),
+    click.option(
+        "--iterations", type=int, help="Train for this many steps; with --minutes, for at most this many."
+    ),
+    click.option("--from", "start_from", type=path_type, metavar="MODEL", help="A model to continue from."),
+    click.option("--seed", default=0, show_default=True),
+    click.option("--gamma", type=float, help="0 draws all images equally often, and 1 all sources."),
+    click.option(
+        "--pretrained/--no-pretrained", default=True, help="Start from an ImageNet encoder (the default)."
+    ),
+    scale_option,
+    click.option("--batch-size", type=int, help="Crops in each step of each process."),
+    click.option("--learning-rate", type=float, help="The peak of the one-cycle schedule."),
+    click.option(
+        "--processes", default=1, show_default=True, help="Train on this many GPUs, or CPU processes."
+    ),
+)
+
+
+def training_options(command: Callable) -> Callable:
+    for option in reversed(_TRAINING_OPTIONS):
+        command = option(command)
+    return command
+
+
+def describe_card(model: Path, card: ModelCard) -> str:
+    size = f"{card.pixel_size_nm:g} nm" if card.pixel_size_nm else "unknown"
+    lines = [
+        f"{model}: {card.preset} ({card.origin})",
+        f"Pixel size {size}, shrunk by {card.scale:g} for the network",
+    ]
+    if card.steps:
+        images = sum(card.sources.values())
+        lines.append(f"{card.steps} steps on {images} images in {card.seconds:.0f} s ({card.device})")
+        lines.append(f"Encoder: {card.encoder_weights or 'from scratch'}")
+    for source, score in (card.scores or {}).get("sources", {}).items():
+        lines.append(
+            f"{source}: IoU {score['iou']:.3f}, F1@50 {score['f1_50']:.3f} on {score['images']} images"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,73 @@
+"""`cristae segment`"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cristae import training
+from cristae.cli._models import device_option, float32_option, scale_option
+from cristae.cli._output import TerminalProgress, json_option, path_type, print_note, print_result
+from cristae.errors import InputError
+from cristae.training.settings import MODES, require_positive
+
+
+@click.command("segment")
+@click.argument("path", type=path_type)
+@click.option("--model", "model_path", required=True, type=path_type, metavar="MODEL", help="A model folder.")
+@click.option("--out", required=True, type=path_type, metavar="LABELS", help="A .tif or .zarr to write.")
+@click.option("--mode", type=click.Choice(MODES), help="[default: stack for a volume, 2d for an image]")
+@click.option(
+    "--voxel-size", nargs=3, type=float, metavar="Z Y X", help="In nm, instead of what the file says."
+)
+@click.option("--array", help="Which array to read, if the file holds several.")
+@click.option("--channel", type=int, help="Which channel to read, counting from 0.")
+@click.option("--invert", is_flag=True, help="For images in which membranes are light.")
+@scale_option
+@click.option("--threshold", type=float, help="The probability above which a pixel is foreground.")
+@click.option("--median-slices", type=int, help="Smooth over this odd number of slices; 1 for none.")
+@click.option("--min-size", type=int, help="Drop objects of fewer voxels.")
+@click.option("--min-extent", type=int, help="Drop 3D objects thinner than this many voxels.")
+@click.option("--min-votes", default=2, show_default=True, help="Planes that must agree, in ortho mode.")
+@device_option
+@float32_option
+@json_option
+def command(
+    path: Path,
+    model_path: Path,
+    out: Path,
+    mode: str | None,
+    voxel_size: tuple[float, float, float] | None,
+    array: str | None,
+    channel: int | None,
+    invert: bool,
+    device: str,
+    mixed_precision: bool,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Find the mitochondria in PATH: an image, a volume or a folder of slices.
+
+    A volume of any size is worked through in blocks. If a run is stopped, the same command continues it.
+    """
+    from cristae.imaging import estimate_window, open_volume
+
+    settings = training.SegmentationSettings(**choices)
+    for size in voxel_size or ():
+        require_positive("voxel size", size)
+    if out.resolve().is_relative_to(path.resolve()):
+        raise InputError(f"{out} would overwrite or join the images in {path}; give another place.")
+    volume = open_volume(path, array=array, channel=channel)
+    volume.voxel_size_nm = voxel_size or volume.voxel_size_nm
+    model = training.load_model(model_path, device=device, mixed_precision=mixed_precision)
+    window = estimate_window(volume, inverted=invert)
+    summary = training.segment_to_file(
+        volume, model, out, mode=mode, settings=settings, window=window, progress=TerminalProgress()
+    )
+    for warning in summary.warnings:
+        print_note(f"Warning: {warning}")
+    document = {"labels": out, **asdict(summary), "device": str(model.device)}
+    print_result(
+        document, f"{out}: {summary.objects:,} objects ({summary.mode}; {model.device})", as_json=as_json
+    )

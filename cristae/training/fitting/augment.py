@@ -1,0 +1,68 @@
+"""Random crops of an image and its labels: zoomed, turned, flipped and relit."""
+
+import math
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from cristae.training.presets import Augmentation
+
+
+def random_crop(
+    image: np.ndarray,
+    labels: np.ndarray | None,
+    recipe: Augmentation,
+    scale: float,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Grey levels as float32, and their labels. Unzoomed, one pixel of the crop spans `scale` pixels."""
+    low, high = recipe.zoom_range
+    step = scale / random.uniform(low, high)
+    points = _crop_points(image.shape, recipe.crop_size, step, random)
+    limits = np.array(image.shape, np.float32)[:, None, None]
+    outside = ((points < 0) | (points >= limits)).any(0)
+    points = limits - np.abs(points % (2 * limits) - limits)
+    nearest = np.minimum(points, limits - 1).astype(np.intp)
+
+    grey = _relight(_interpolate(image, points, step), recipe, random)
+    cropped = np.zeros(grey.shape, np.int32) if labels is None else labels[nearest[0], nearest[1]]
+    if not recipe.mirror_edges:
+        grey[outside], cropped[outside] = 0, 0
+    return grey, cropped
+
+
+def _crop_points(shape: tuple[int, ...], size: int, step: float, random: np.random.Generator) -> np.ndarray:
+    """Where each pixel of the crop lies in the image, whose first pixel spans 0 to 1."""
+    # The centre may come near an edge, so that the edges of an image are seen about as often as its middle.
+    margins = [min(size * step / 4, side / 2) for side in shape]
+    centre = [random.uniform(margin, side - margin) for margin, side in zip(margins, shape, strict=True)]
+    angle = random.uniform(0, 2 * math.pi)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    along = (np.arange(size, dtype=np.float32) - (size - 1) / 2) * step
+    # With every angle allowed, one flip gives all the mirror images.
+    rows, columns = along[:, None], along[None, :: random.choice([-1, 1])]
+    return np.stack([centre[0] + cosine * rows - sine * columns, centre[1] + sine * rows + cosine * columns])
+
+
+def _interpolate(image: np.ndarray, points: np.ndarray, step: float) -> np.ndarray:
+    start = np.maximum(points.min((1, 2)) - 2 * step, 0).astype(int)
+    stop = (points.max((1, 2)) + 2 * step + 1).astype(int)
+    region = image[start[0] : stop[0], start[1] : stop[1]]
+    points = points - start[:, None, None]
+    if step > 1.25:
+        # Shrinking first averages the noise, as inference does; plain sampling would alias it.
+        shape = np.maximum(np.round(np.array(region.shape) / step), 1).astype(int)
+        points = points * (shape / region.shape)[:, None, None]
+        region = np.asarray(Image.fromarray(region).resize((shape[1], shape[0]), Image.Resampling.BOX))
+    return ndimage.map_coordinates(region, points - 0.5, np.float32, order=1, mode="nearest")
+
+
+def _relight(grey: np.ndarray, recipe: Augmentation, random: np.random.Generator) -> np.ndarray:
+    contrast = (1 + recipe.contrast) ** random.uniform(-1, 1)
+    brightness = 255 * recipe.brightness * random.uniform(-1, 1)
+    mean = grey.mean()
+    grey = (grey - mean) * contrast + mean + brightness
+    if recipe.noise:
+        grey += random.standard_normal(grey.shape, np.float32) * (255 * recipe.noise * random.random())
+    return grey.clip(0, 255)

@@ -1,0 +1,102 @@
+"""Panoptic-DeepLab's post-processing: each foreground pixel joins the centre that its offset points at."""
+
+import numpy as np
+import torch
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from cristae.instances import connected_instances
+from cristae.training.inference.model import Fields
+from cristae.training.networks.base import HEAD_STRIDE
+from cristae.training.networks.layers import resize
+
+MIN_CENTRE_HEAT = 0.1
+# In cells of the centre map, where 3 spans the paper's 7 pixels and a little more.
+_SUPPRESSION_CELLS = 3
+# A centre takes part of a connected piece only if this many cells point at it; fewer would leave a sliver.
+_MIN_CELLS = 4
+_CELL_MIDDLE = (HEAD_STRIDE - 1) / 2
+
+
+def enlarged_logits(fields: Fields, shape: tuple[int, ...]) -> np.ndarray:
+    if fields.logits.shape == shape:
+        return fields.logits
+    return resize(torch.from_numpy(fields.logits)[None, None], shape)[0, 0].numpy()
+
+
+def group_pixels(fields: Fields, mask: np.ndarray) -> np.ndarray:
+    """Split `mask`, which may be finer than `fields`, into connected objects numbered from 1.
+
+    A piece that has no centre of its own stays, as an object.
+    """
+    pieces = connected_instances(mask)
+    centres = find_centres(fields.centres)
+    if len(centres) < 2:
+        return pieces
+    zoom = np.array(mask.shape) / fields.logits.shape
+    contested = _contested_pieces(fields, pieces, centres, zoom)
+    if not contested:
+        return pieces
+    boxes = ndimage.find_objects(pieces)
+    count = len(boxes)
+    for piece, rivals in contested.items():
+        box = boxes[piece - 1]
+        inside = pieces[box] == piece
+        corner = [side.start for side in box]
+        positions = (np.argwhere(inside) + corner + 0.5) / zoom - 0.5
+        groups = np.zeros(inside.shape, np.int32)
+        groups[inside] = KDTree(centres[rivals]).query(_votes(fields, positions))[1] + 1
+        parts = _without_slivers(connected_instances(groups), _MIN_CELLS * HEAD_STRIDE**2 * zoom.prod())[
+            inside
+        ]
+        pieces[box][inside] = np.where(parts == 1, piece, parts + (count - 1))
+        count += int(parts.max()) - 1
+    return pieces
+
+
+def find_centres(heat: np.ndarray) -> np.ndarray:
+    """The (y, x) of each peak, in pixels of the network's input."""
+    peaks = (heat > MIN_CENTRE_HEAT) & (heat == ndimage.maximum_filter(heat, _SUPPRESSION_CELLS))
+    # In 16 bits neighbouring cells can tie; they are one peak.
+    rows, columns = np.nonzero(peaks)
+    owners = connected_instances(peaks)[rows, columns] - 1
+    sizes = np.bincount(owners)
+    cells = np.column_stack([np.bincount(owners, rows) / sizes, np.bincount(owners, columns) / sizes])
+    return cells * HEAD_STRIDE + _CELL_MIDDLE
+
+
+def _votes(fields: Fields, positions: np.ndarray) -> np.ndarray:
+    cells = (positions.T - _CELL_MIDDLE) / HEAD_STRIDE
+    offsets = [ndimage.map_coordinates(plane, cells, order=1, mode="nearest") for plane in fields.offsets]
+    return positions + np.column_stack(offsets)
+
+
+def _contested_pieces(
+    fields: Fields, pieces: np.ndarray, centres: np.ndarray, zoom: np.ndarray
+) -> dict[int, np.ndarray]:
+    """The centres that each piece points at, for pieces with several. Only these need a vote per pixel."""
+    rows, columns = (
+        np.minimum((np.arange(cells) + 0.5) * HEAD_STRIDE * factor, side - 1).astype(int)
+        for cells, factor, side in zip(fields.centres.shape, zoom, pieces.shape, strict=True)
+    )
+    coarse = pieces[np.ix_(rows, columns)]
+    inside = coarse > 0
+    votes = np.argwhere(inside) * HEAD_STRIDE + _CELL_MIDDLE + fields.offsets[:, inside].T
+    nearest = KDTree(centres).query(votes)[1]
+    keys, cells = np.unique(coarse[inside].astype(np.int64) * len(centres) + nearest, return_counts=True)
+    owners, chosen = np.divmod(keys[cells >= _MIN_CELLS], len(centres))
+    ids, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+    return {
+        int(i): chosen[first : first + n] for i, first, n in zip(ids, firsts, counts, strict=True) if n > 1
+    }
+
+
+def _without_slivers(parts: np.ndarray, min_size: float) -> np.ndarray:
+    """Give the pixels of small parts to the nearest larger one."""
+    sizes = np.bincount(parts.ravel())
+    sizes[0] = 0
+    large = sizes >= min(min_size, sizes.max())
+    if large[1:].all():
+        return parts
+    nearest = ndimage.distance_transform_edt(~large[parts], return_distances=False, return_indices=True)
+    return connected_instances(parts[tuple(nearest)] * (parts > 0))

@@ -1,0 +1,132 @@
+"""From an image and a model to labels."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.special import entr, expit
+
+from cristae.errors import InputError
+from cristae.imaging import Volume, Window, write_labels
+from cristae.imaging.volume import as_volume
+from cristae.progress import Progress, portion, silent
+from cristae.training.destinations import require_writable
+from cristae.training.inference.blocks import BlockJob, default_block_shape
+from cristae.training.inference.grouping import enlarged_logits, group_pixels
+from cristae.training.inference.joining import join_blocks
+from cristae.training.inference.model import Model
+from cristae.training.inference.objects import drop_small_objects
+from cristae.training.inference.plan import make_plan
+from cristae.training.inference.planes import label_array, slice_fields
+from cristae.training.inference.summary import Summary, summarise
+from cristae.training.settings import SegmentationSettings
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    labels: np.ndarray
+    summary: Summary
+
+
+@dataclass(frozen=True)
+class Prediction:
+    labels: np.ndarray
+    confidences: dict[int, float]
+    """For each label, the mean probability of its pixels."""
+    uncertainty: float
+    """The mean entropy of the pixels in bits: 0 when the model is sure of all, 1 when it is sure of none."""
+
+
+def segment(
+    image: Volume | np.ndarray,
+    model: Model,
+    *,
+    mode: str | None = None,
+    settings: SegmentationSettings | None = None,
+    window: Window | None = None,
+    progress: Progress = silent,
+) -> Segmentation:
+    """Int32 labels of the shape of `image`, numbered from 1, computed in memory.
+
+    `2d` takes each slice alone, and no label spans two. `stack`, the default for a volume, joins objects
+    from slice to slice. `ortho` does that along all three axes and takes a vote. The image is rescaled to
+    the model's pixel size when both are known. `window` maps it to 8 bits, and is estimated if not given.
+    """
+    volume = as_volume(image)
+    plan = make_plan(volume, model.card, mode, settings, window)
+    labels = label_array(volume[...], model, plan, progress)
+    count = drop_small_objects(labels, plan)
+    return Segmentation(labels.reshape(image.shape), summarise(volume.name, volume.shape, count, plan))
+
+
+def segment_to_file(
+    image: Volume | np.ndarray,
+    model: Model,
+    out: Path | str,
+    *,
+    mode: str | None = None,
+    settings: SegmentationSettings | None = None,
+    window: Window | None = None,
+    progress: Progress = silent,
+) -> Summary:
+    """Like `segment`, but into a `.tif` or `.zarr`, and in bounded memory whatever the size of the volume.
+
+    Finished blocks wait in a hidden folder beside `out`, so that the same call resumes a stopped run.
+    """
+    volume, out = as_volume(image), Path(out)
+    _check_output(out)
+    working, writing = portion(progress, 0, 0.9), portion(progress, 0.9, 1)
+    if all(np.less_equal(volume.shape, default_block_shape(volume.shape, mode))):
+        result = segment(volume, model, mode=mode, settings=settings, window=window, progress=working)
+        write_labels(out, result.labels, voxel_size_nm=volume.voxel_size_nm, progress=writing)
+        return result.summary
+    job = BlockJob.create(
+        out.with_name(f".{out.name}.blocks"), volume, model.card, mode=mode, settings=settings, window=window
+    )
+    count = len(job.boxes)
+    for index in job.pending():
+        job.segment_block(index, volume, model, progress=portion(working, index / count, (index + 1) / count))
+    summary = join_blocks(job, out, progress=writing)
+    shutil.rmtree(job.folder)
+    return summary
+
+
+def predict(
+    image: Volume | np.ndarray,
+    model: Model,
+    *,
+    settings: SegmentationSettings | None = None,
+    window: Window | None = None,
+) -> Prediction:
+    """The 2D labels of one image, with how sure the model is. An `ArrayVolume` can carry the pixel size."""
+    volume = as_volume(image)
+    if len(volume) != 1:
+        raise InputError(f"{volume.name} has {len(volume)} slices; a prediction is of one image.")
+    plan = make_plan(volume, model.card, "2d", settings, window)
+    (fields,) = slice_fields(volume, plan.scales[1:], model, plan)
+    logits = enlarged_logits(fields, volume.shape[1:])
+    labels = group_pixels(fields, logits > plan.min_logit)
+    drop_small_objects(labels[np.newaxis], plan)
+    inside = labels > 0
+    means = np.bincount(labels[inside], expit(logits[inside]))[1:] / np.bincount(labels[inside])[1:]
+    entropy = (entr(expit(fields.logits)) + entr(expit(-fields.logits))) / np.log(2)
+    return Prediction(labels, dict(enumerate(means.tolist(), 1)), float(entropy.mean()))
+
+
+def _check_output(out: Path) -> None:
+    """Refuse now what would otherwise be refused after hours of work."""
+    suffix = out.suffix.lower()
+    if suffix not in (".tif", ".tiff", ".zarr"):
+        raise InputError(f"{out}: labels are saved as .tif, .tiff or .zarr.")
+    if out.exists() and out.is_dir() != (suffix == ".zarr"):
+        raise InputError(
+            f"{out} is already there as a {'folder' if out.is_dir() else 'file'}; give a new name."
+        )
+    if (
+        out.is_dir()
+        and any(out.iterdir())
+        and not any((out / name).exists() for name in (".zgroup", "zarr.json"))
+    ):
+        raise InputError(f"{out} already holds other files; give a new name.")
+    require_writable(out)

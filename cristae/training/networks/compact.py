@@ -1,0 +1,64 @@
+"""A Panoptic-DeepLab for laptops: three stages of ResNet-18 and one narrow decoder under all three heads.
+
+Its convolutions are dense, because CPUs run separable ones no faster at this width.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from cristae.training.networks import losses
+from cristae.training.networks.base import HEAD_STRIDE, Heads, Network, Targets
+from cristae.training.networks.layers import Aspp, ConvNorm, resize
+from cristae.training.networks.resnet import ResNet
+
+# Offsets are tens of pixels. Predicting them in this unit lets a short run reach that range.
+_OFFSET_UNIT = 16.0
+_CENTRE_WEIGHT = 20.0
+_OFFSET_WEIGHT = 0.03
+
+
+class Compact(Network):
+    def __init__(self) -> None:
+        super().__init__()
+        self.encoder = ResNet((2, 2, 2), bottleneck=False)
+        self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0)
+        self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
+        self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
+        # Four logits a position unfold into a 2 × 2 block, which sharpens edges at almost no cost.
+        self.semantic_head = _head(32, 4, bias=-2.0)
+        self.centre_head = _head(16, 1)
+        self.offset_head = _head(16, 2)
+
+    def forward(self, images: Tensor) -> Heads:
+        *shallow, deepest = self.encoder(images)
+        features = self.aspp(deepest)
+        for skip, fuse, detail in zip(self.skips, self.fuses, reversed(shallow), strict=True):
+            features = fuse(torch.cat([resize(features, detail.shape[2:]), skip(detail)], 1))
+        return Heads(
+            semantic=functional.pixel_shuffle(self.semantic_head(features).float(), 2),
+            centres=self.centre_head(features).float(),
+            offsets=self.offset_head(features).float() * _OFFSET_UNIT,
+        )
+
+    def losses(self, images: Tensor, targets: Targets) -> dict[str, Tensor]:
+        heads = self(images)
+        logits = resize(heads.semantic, images.shape[2:])
+        foreground, centres, offsets = (
+            functional.avg_pool2d(target, HEAD_STRIDE)
+            for target in (targets.foreground, targets.centres, targets.offsets * targets.foreground)
+        )
+        coarse = Targets(foreground, centres, offsets / foreground.clamp(min=1e-3))
+        return {
+            "semantic": functional.binary_cross_entropy_with_logits(logits, targets.foreground)
+            + losses.dice_loss(logits, targets.foreground),
+            "centre": _CENTRE_WEIGHT * losses.centre_error(heads.centres, coarse),
+            "offset": _OFFSET_WEIGHT * losses.offset_error(heads.offsets, coarse),
+        }
+
+
+def _head(width: int, outputs: int, *, bias: float = 0.0) -> nn.Sequential:
+    last = nn.Conv2d(width, outputs, 1)
+    nn.init.normal_(last.weight, std=0.01)
+    last.bias = nn.Parameter(torch.full((outputs,), bias))
+    return nn.Sequential(ConvNorm(48, width, 3), last)

@@ -1,0 +1,65 @@
+"""Building blocks shared by the networks."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class ConvNorm(nn.Module):
+    """Convolution, batch norm and ReLU, keeping the size apart from `stride`."""
+
+    def __init__(
+        self, inputs: int, outputs: int, kernel: int, *, stride: int = 1, dilation: int = 1, relu: bool = True
+    ) -> None:
+        super().__init__()
+        self.conv = nn.Conv2d(inputs, outputs, kernel, stride, dilation * (kernel // 2), dilation, bias=False)
+        self.norm: nn.Module = nn.BatchNorm2d(outputs)
+        self.relu = relu
+        nn.init.kaiming_normal_(self.conv.weight, mode="fan_out")
+
+    def forward(self, features: Tensor) -> Tensor:
+        features = self.norm(self.conv(features))
+        return features.relu_() if self.relu else features
+
+    def fold(self) -> None:
+        """Move the batch norm into the convolution, for inference."""
+        if isinstance(self.norm, nn.BatchNorm2d):
+            self.conv, self.norm = nn.utils.fuse_conv_bn_eval(self.conv, self.norm), nn.Identity()
+
+
+class SeparableConvNorm(nn.Module):
+    def __init__(self, inputs: int, outputs: int, kernel: int) -> None:
+        super().__init__()
+        self.depthwise = nn.Conv2d(inputs, inputs, kernel, padding=kernel // 2, groups=inputs, bias=False)
+        self.pointwise = ConvNorm(inputs, outputs, 1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.pointwise(self.depthwise(features))
+
+
+class Aspp(nn.Module):
+    """Atrous spatial pyramid pooling. Without `pooling`, an output depends on nearby pixels only."""
+
+    def __init__(
+        self, inputs: int, outputs: int, rates: Sequence[int], *, pooling: bool, dropout: float
+    ) -> None:
+        super().__init__()
+        self.branches = nn.ModuleList(
+            [ConvNorm(inputs, outputs, 1), *(ConvNorm(inputs, outputs, 3, dilation=rate) for rate in rates)]
+        )
+        self.pooled = nn.Conv2d(inputs, outputs, 1, bias=False) if pooling else None
+        self.project = ConvNorm((len(self.branches) + pooling) * outputs, outputs, 1)
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, features: Tensor) -> Tensor:
+        scales = [branch(features) for branch in self.branches]
+        if self.pooled is not None:
+            whole_image = self.pooled(features.mean((2, 3), keepdim=True)).relu()
+            scales.append(torch.empty_like(scales[0]).copy_(whole_image))
+        return self.dropout(self.project(torch.cat(scales, 1)))
+
+
+def resize(features: Tensor, size: Sequence[int], *, align_corners: bool = False) -> Tensor:
+    return functional.interpolate(features, tuple(size), mode="bilinear", align_corners=align_corners)

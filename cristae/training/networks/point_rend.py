@@ -1,0 +1,62 @@
+"""PointRend (Kirillov et al. 2020): a small network that decides again the pixels that are least certain."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from cristae.training.networks.layers import resize
+
+_CANDIDATE_POINTS = 3072
+_TRAINING_POINTS = 1024
+_UNCERTAIN_SHARE = 0.75
+_REFINED_POINTS = 8192
+_DOUBLINGS = 2
+
+
+class PointRend(nn.Module):
+    """Points are (x, y) from 0 to 1, shaped (image, point, 2)."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.hidden = nn.ModuleList(nn.Linear(width + 1, width) for _ in range(3))
+        self.output = nn.Linear(width + 1, 1)
+
+    def forward(self, coarse: Tensor, features: Tensor, points: Tensor) -> Tensor:
+        values = _sample(features, points)
+        logits = _sample(coarse, points)
+        dtype = self.output.weight.dtype
+        values, logits = values.to(dtype), logits.to(dtype)
+        for layer in self.hidden:
+            values = layer(torch.cat([values, logits], 2)).relu_()
+        return self.output(torch.cat([values, logits], 2))[..., 0].float()
+
+    def refine(self, coarse: Tensor, features: Tensor) -> Tensor:
+        """Logits at four times the resolution of `coarse`."""
+        logits, features = coarse, features.float()
+        for _ in range(_DOUBLINGS):
+            height, width = 2 * logits.shape[2], 2 * logits.shape[3]
+            flat = resize(logits, (height, width)).flatten(1)
+            chosen = (
+                flat.abs().topk(min(_REFINED_POINTS, height * width), largest=False, sorted=False).indices
+            )
+            # In raster order, neighbouring points read neighbouring memory.
+            chosen = chosen.sort().values
+            points = torch.stack([(chosen % width + 0.5) / width, (chosen // width + 0.5) / height], 2)
+            logits = flat.scatter(1, chosen, self(coarse, features, points)).view(-1, 1, height, width)
+        return logits
+
+    def loss(self, coarse: Tensor, features: Tensor, foreground: Tensor) -> Tensor:
+        uncertain = int(_UNCERTAIN_SHARE * _TRAINING_POINTS)
+        with torch.no_grad():
+            candidates = torch.rand(len(coarse), _CANDIDATE_POINTS, 2, device=coarse.device)
+            chosen = _sample(coarse, candidates).abs().topk(uncertain, 1, largest=False).indices
+            anywhere = torch.rand(len(coarse), _TRAINING_POINTS - uncertain, 2, device=coarse.device)
+            points = torch.cat([candidates.gather(1, chosen.expand(-1, -1, 2)), anywhere], 1)
+            truth = _sample(foreground, points, mode="nearest")[..., 0]
+        return functional.binary_cross_entropy_with_logits(self(coarse, features.float(), points), truth)
+
+
+def _sample(maps: Tensor, points: Tensor, mode: str = "bilinear") -> Tensor:
+    """Values shaped (image, point, channel)."""
+    grid = 2 * points[:, :, None] - 1
+    return functional.grid_sample(maps, grid, mode=mode, align_corners=False)[..., 0].transpose(1, 2)

@@ -1,0 +1,34 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cristae.training.fitting.augment import random_crop
+from cristae.training.fitting.targets import panoptic_targets
+from cristae.training.presets import PRESETS
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("scale", [0.5, 1, 2.7])
+def test_labels_stay_on_their_pixels(balls, preset, scale):
+    labels = balls((150, 230), [(40, 50), (100, 160), (10, 220)], 36)
+    image = np.where(labels, 200, 0).astype(np.uint8)
+    recipe = replace(PRESETS[preset].augmentation, brightness=0, contrast=0, noise=0)
+    random = np.random.default_rng(0)
+    grey, cropped = map(
+        np.stack, zip(*(random_crop(image, labels, recipe, scale, random) for _ in range(12)), strict=True)
+    )
+    assert grey.shape == (12, recipe.crop_size, recipe.crop_size)
+    assert ((grey > 100) & (cropped > 0)).sum() / ((grey > 100) | (cropped > 0)).sum() > 0.97
+
+
+def test_offsets_lead_to_each_objects_own_peak(balls):
+    labels = balls((40, 70), [(12, 15), (25, 50)], 8)
+    foreground, heat, *offsets = panoptic_targets(labels, 4)
+    assert np.array_equal(foreground, labels > 0)
+    assert np.argwhere(heat == 1).tolist() == [[12, 15], [25, 50]]
+    assert np.allclose((np.indices(labels.shape) + offsets)[:, labels == 2].T, (25, 50))
+
+
+def test_an_empty_mask_has_empty_targets():
+    assert not panoptic_targets(np.zeros((5, 9), np.int32), 4).any()

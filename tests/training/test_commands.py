@@ -1,0 +1,47 @@
+import json
+
+import pytest
+import tifffile
+
+from cristae.imaging import open_volume, synthetic_volume
+
+
+def test_train_then_segment(tmp_path, cristae, data):
+    model, stack = tmp_path / "model", tmp_path / "stack.tif"
+    options = (
+        "--iterations",
+        2,
+        "--batch-size",
+        2,
+        "--no-pretrained",
+        "--pixel-size",
+        8,
+        "--validation",
+        data,
+    )
+    card = json.loads(cristae("train", data, "--out", model, *options, "--json").stdout)
+    assert (card["steps"], card["scores"]["overall"]["images"]) == (2, 3)
+
+    tifffile.imwrite(stack, synthetic_volume((5, 40, 56))[0])
+    result = cristae(
+        "segment", stack, "--model", model, "--out", tmp_path / "l.zarr", "--voxel-size", 30, 4, 4, "--json"
+    )
+    summary = json.loads(result.stdout)
+    assert (summary["mode"], summary["scale"]) == ("stack", pytest.approx(2 * card["scale"]))
+    labels = open_volume(summary["labels"])
+    assert (labels.shape, labels.voxel_size_nm) == ((5, 40, 56), (30, 4, 4))
+
+
+def test_segment_names_what_it_refuses(tmp_path, cristae, data, model_folder):
+    image, out = data / "simulated/images/0.tiff", tmp_path / "labels.tif"
+    for arguments, message in (
+        ((image, "--model", tmp_path / "absent", "--out", out), "no model at"),
+        ((image, "--model", image, "--out", out), "is not a model"),
+        ((model_folder / "card.json", "--model", model_folder, "--out", out), "card.json"),
+        ((image, "--model", model_folder, "--out", image), "would overwrite"),
+        ((image, "--model", model_folder, "--out", out, "--median-slices", 2), "odd number"),
+    ):
+        result = cristae("segment", *arguments)
+        assert result.exit_code == 1
+        assert message in result.stderr
+    assert not out.exists()
