@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
-from cristae.cli._output import path_type
+from cristae.cli._output import path_type, print_result
 from cristae.training import PRESETS, ModelCard
 
 device_option = click.option(
@@ -34,7 +35,6 @@ _TRAINING_OPTIONS = (
     click.option(
         "--pretrained/--no-pretrained", default=True, help="Start from an ImageNet encoder (the default)."
     ),
-    scale_option,
     click.option("--batch-size", type=int, help="Crops in each step of each process."),
     click.option("--learning-rate", type=float, help="The peak of the one-cycle schedule."),
     click.option(
@@ -49,18 +49,22 @@ def training_options(command: Callable) -> Callable:
     return command
 
 
-def describe_card(model: Path, card: ModelCard) -> str:
+def print_card(model: Path, card: ModelCard, *, as_json: bool) -> None:
     size = f"{card.pixel_size_nm:g} nm" if card.pixel_size_nm else "unknown"
     lines = [
         f"{model}: {card.preset} ({card.origin})",
-        f"Pixel size {size}, shrunk by {card.scale:g} for the network",
+        f"Pixel size: {size}; scale: {card.scale:g}",
+        f"Encoder: {card.encoder_weights or 'from scratch'}",
     ]
     if card.steps:
         images = sum(card.sources.values())
         lines.append(f"{card.steps} steps on {images} images in {card.seconds:.0f} s ({card.device})")
-        lines.append(f"Encoder: {card.encoder_weights or 'from scratch'}")
-    for source, score in (card.scores or {}).get("sources", {}).items():
-        lines.append(
-            f"{source}: IoU {score['iou']:.3f}, F1@50 {score['f1_50']:.3f} on {score['images']} images"
-        )
-    return "\n".join(lines)
+    lines += describe_scores(card.scores) if card.scores else []
+    print_result({"model": model, **card.as_json()}, "\n".join(lines + card.notes), as_json=as_json)
+
+
+def describe_scores(scores: dict[str, Any]) -> list[str]:
+    return [
+        f"{source}: IoU {score['iou']:.3f}, F1@50 {score['f1_50']:.3f} on {score['images']} images"
+        for source, score in scores["sources"].items()
+    ]

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from cristae import training
-from cristae.cli._models import describe_card, device_option, float32_option, training_options
-from cristae.cli._output import TerminalProgress, json_option, path_type, print_note, print_result
+from cristae.cli._models import device_option, float32_option, print_card, scale_option, training_options
+from cristae.cli._output import TerminalProgress, json_option, path_type
 
 
 @click.command("train")
@@ -20,6 +20,7 @@ from cristae.cli._output import TerminalProgress, json_option, path_type, print_
     "--teacher", type=path_type, metavar="MODEL", help="A model that labels the --unlabelled images."
 )
 @click.option("--unlabelled", type=path_type, help="A folder of 2D images to learn from as well.")
+@scale_option
 @device_option
 @float32_option
 @json_option
@@ -51,6 +52,4 @@ def command(
         provenance={"data": data.resolve().name},
         progress=TerminalProgress(),
     )
-    for note in card.notes:
-        print_note(note)
-    print_result({"model": out, **card.as_json()}, describe_card(out, card), as_json=as_json)
+    print_card(out, card, as_json=as_json)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cristae.training.card import ModelCard, read_card
+    from cristae.training.fitting.swav import pretrain
     from cristae.training.fitting.training import train
     from cristae.training.inference.blocks import BlockJob
     from cristae.training.inference.joining import join_blocks
@@ -30,6 +31,7 @@ __all__ = [
     "join_blocks",
     "load_model",
     "predict",
+    "pretrain",
     "read_card",
     "score_model",
     "segment",
@@ -39,6 +41,7 @@ __all__ = [
 
 _HOMES = {
     "card": ("ModelCard", "read_card"),
+    "fitting.swav": ("pretrain",),
     "fitting.training": ("train",),
     "inference.blocks": ("BlockJob",),
     "inference.joining": ("join_blocks",),

@@ -45,3 +45,9 @@ def test_segment_names_what_it_refuses(tmp_path, cristae, data, model_folder):
         assert result.exit_code == 1
         assert message in result.stderr
     assert not out.exists()
+
+
+def test_show_and_score(cristae, data, model_folder):
+    assert "Pixel size: 8 nm" in cristae("model", "show", model_folder).stdout
+    scores = json.loads(cristae("model", "score", model_folder, data, "--json").stdout)
+    assert scores["sources"]["simulated"]["images"] == 3
