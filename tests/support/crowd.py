@@ -9,6 +9,7 @@ from skimage.measure import find_contours
 from cristae.annotation.crowd.models import Source
 from cristae.annotation.crowd.services import Received, classifications_record
 from cristae.consensus import Answer
+from tests.support.factories import make_mask, make_subject
 
 START = datetime(2026, 3, 2, 9, tzinfo=UTC)
 _numbers = itertools.count(1)
@@ -51,3 +52,12 @@ def record(project, *items):
 
 def classify(subject, person, outlines=(), **fields):
     return record(subject.project, received(subject, person, outlines, **fields))
+
+
+def gold_copy(batch, labels=None, original=None):
+    """A gold subject mixed into a batch; a new one unless `original` is given."""
+    dataset = batch.subjects.first().patch.dataset
+    if original is None:
+        original = make_subject(dataset, state="verified", origin="expert", is_gold=True)
+        make_mask(original, labels, "edit")
+    return make_subject(dataset, original.patch, batch=batch, gold_original=original)

@@ -98,6 +98,7 @@ class Crowd(models.Model):
 
     project = models.OneToOneField(Project, models.CASCADE, related_name="+")
     model = models.JSONField(null=True, blank=True)
+    fitted_at = models.DateTimeField(default=timezone.now)
     changes_before_refit = models.IntegerField(default=0)
     updating_job = models.ForeignKey(
         Job, models.SET_NULL, null=True, blank=True, related_name="+", help_text="Works through the changes."

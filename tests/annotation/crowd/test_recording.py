@@ -53,7 +53,7 @@ def test_a_later_export_fills_in_the_name(project, subjects):
 
 def test_queries_do_not_grow_with_the_answers(project, subjects, django_assert_max_num_queries):
     items = [received(subject, f"p{number}") for subject in subjects for number in range(20)]
-    with django_assert_max_num_queries(16):
+    with django_assert_max_num_queries(22):
         record(project, *items)
 
 

@@ -14,6 +14,7 @@ from cristae.annotation.batches.frames import subject_shown_shape
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.crowd.models import Annotator, Change, Classification, Source
 from cristae.annotation.crowd.outlines import encode_outlines
+from cristae.annotation.crowd.services.scheduling import crowd_update_soon
 from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.platform.accounts.models import Project
@@ -62,21 +63,31 @@ def classifications_record(*, project: Project, source: Source, received: Sequen
         fresh = [item for key, item in by_id.items() if key not in known]
         annotator_ids = _annotator_ids(project, source, received, fresh)
         rows = [_as_row(item, subjects[item.subject_id], source, annotator_ids) for item in fresh]
-        _count_first_answers(rows, stored)
+        # Zooniverse decides for itself when to stop. Here we do, so an answer that comes too late is a spare.
+        full = {pk for pk, subject in subjects.items() if source == Source.CLASSROOM and _is_full(subject)}
+        _count_first_answers([row for row in rows if row.subject_id not in full], stored)
         Classification.objects.bulk_create(rows)
         Change.objects.bulk_create(
             Change(project=project, subject_id=row.subject_id) for row in rows if row.counted
         )
     uncounted = sum(not row.counted for row in rows)
+    if len(rows) > uncounted:
+        crowd_update_soon(project=project)
     return Recorded(added=len(rows), uncounted=uncounted, known=len(received) - len(rows))
 
 
 def _locked_subjects(project: Project, ids: Collection[int]) -> dict[int, Subject]:
     rows = Subject.objects.filter(project=project, pk__in=ids, batch__isnull=False).order_by("pk")
-    subjects = {row.pk: row for row in rows.select_related("patch__dataset").select_for_update(of=["self"])}
+    subjects = {
+        row.pk: row for row in rows.select_related("batch", "patch__dataset").select_for_update(of=["self"])
+    }
     if missing := set(ids) - set(subjects):
         raise InputError(f"Subject {min(missing)} is in none of this project's batches.")
     return subjects
+
+
+def _is_full(subject: Subject) -> bool:
+    return subject.batch is not None and subject.annotator_count >= subject.batch.retirement_limit
 
 
 def _annotator_ids(

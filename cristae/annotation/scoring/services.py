@@ -1,0 +1,106 @@
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from django.db import transaction
+from django.db.models import Min
+
+from cristae.annotation.crowd.cases import Case, merged
+from cristae.annotation.crowd.models import Classification
+from cristae.annotation.scoring.mistakes import KINDS, find_mistakes
+from cristae.annotation.scoring.models import PartialConsensus, Score
+from cristae.consensus import CrowdModel, draw_outlines
+from cristae.instances import Overlaps, encode_labels, match, overlap_table
+
+# A subject that a fault left open for hundreds of answers must not cost their square.
+_MOST_COMPARED = 20
+
+
+def scores_update(*, cases: list[Case], model: CrowdModel) -> None:
+    """Score these subjects' answers afresh: against experts at once, against the others once retired."""
+    seen_before = _gold_seen_before(cases)
+    scores = [*_against_experts(cases), *_against_others(cases, model)]
+    partial = list(_partial_consensus(cases, model))
+    ids = [case.subject.pk for case in cases]
+    with transaction.atomic():
+        Score.objects.filter(subject__in=ids).delete()
+        Score.objects.bulk_create(score for score in scores if score.classification_id not in seen_before)
+        PartialConsensus.objects.filter(subject__in=ids).delete()
+        PartialConsensus.objects.bulk_create(partial)
+
+
+def _gold_seen_before(cases: list[Case]) -> set[int]:
+    """Zooniverse may show someone the same gold in two batches, by when they may have seen its answer."""
+    gold = [case for case in cases if case.is_gold_copy]
+    answers = Classification.objects.filter(subject__patch__in=[case.subject.patch_id for case in gold])
+    firsts = answers.values_list("subject__patch", "annotator").annotate(Min("created_at"))
+    first = {(patch, annotator): time for patch, annotator, time in firsts}
+    return {
+        row.pk
+        for case in gold
+        for row in case.classifications
+        if row.created_at > first[case.subject.patch_id, row.annotator_id]
+    }
+
+
+def _against_experts(cases: list[Case]) -> Iterator[Score]:
+    for case in cases:
+        if (right := case.evidence.known_mask) is not None:
+            reference = Score.Reference.GOLD if case.is_gold_copy else Score.Reference.PROOFREAD
+            for row in case.classifications:
+                yield _score(row, right, reference=reference, is_best=True, mask=case.known)
+
+
+def _against_others(cases: list[Case], model: CrowdModel) -> Iterator[Score]:
+    questions, asked = [], {}
+    for case in cases:
+        answers = list(case.evidence.answers)
+        if not case.subject.retired_at or len(answers) < 2:
+            continue
+        for index, row in enumerate(case.classifications):
+            others = (answers[:index] + answers[index + 1 :])[:_MOST_COMPARED]
+            questions.append((case, replace(case.evidence, id=str(row.pk), answers=others, known_mask=None)))
+            asked[str(row.pk)] = case, row
+    for result in merged(questions, model):
+        (case, row), right = asked[result.subject_id], result.labels
+        fields = {"is_best": case.known is None, "others_data": encode_labels(right)}
+        yield _score(row, right, reference=Score.Reference.OTHERS, **fields)
+
+
+def _partial_consensus(cases: list[Case], model: CrowdModel) -> Iterator[PartialConsensus]:
+    questions, asked = [], {}
+    for case in cases:
+        if (right := case.evidence.known_mask) is None or not case.subject.retired_at:
+            continue
+        for count in range(1, min(len(case.classifications), _MOST_COMPARED) + 1):
+            name, answers = f"{case.subject.pk}/{count}", case.evidence.answers[:count]
+            questions.append((case, replace(case.evidence, id=name, answers=answers, known_mask=None)))
+            asked[name] = case.subject, right
+    for result in merged(questions, model):
+        subject, right = asked[result.subject_id]
+        counts = _counts(overlap_table(right, result.labels))
+        yield PartialConsensus(subject=subject, annotators=result.annotators, **counts)
+
+
+def _score(row: Classification, right: np.ndarray, **fields: object) -> Score:
+    overlaps = overlap_table(right, draw_outlines(row.answer, (right.shape[0], right.shape[1])))
+    mistakes = Counter(mistake.kind for mistake in find_mistakes(overlaps, match(overlaps)))
+    return Score(
+        classification_id=row.pk,
+        annotator_id=row.annotator_id,
+        subject_id=row.subject_id,
+        iou=overlaps.foreground_iou,
+        **_counts(overlaps),
+        **{kind: mistakes[kind] for kind in KINDS},
+        **fields,
+    )
+
+
+def _counts(overlaps: Overlaps) -> dict[str, int]:
+    return {
+        "right_objects": len(overlaps.truth_ids),
+        "drawn_objects": len(overlaps.predicted_ids),
+        "matched_50": match(overlaps, 0.5).tp,
+        "matched_75": match(overlaps, 0.75).tp,
+    }
