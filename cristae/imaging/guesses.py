@@ -14,19 +14,30 @@ from cristae.imaging.window import estimate_window
 
 _PAIRS_COMPARED = 5
 _COMPARED_SIDE = 1024
+_SMALLEST_JUDGED_SIDE = 160
 _CONTINUITY = 0.2
 
 
 def looks_inverted(grey: np.ndarray) -> bool:
-    """Stained membranes are thin and dark, so fine detail has a long dark tail unless it is inverted."""
+    """Whether membranes seem light. Their shade makes lines, and encloses islands of the other shade."""
+    if min(grey.shape) < _SMALLEST_JUDGED_SIDE or grey.min() == grey.max():
+        return False
+    return bool(np.mean([_lightness_of_lines(grey.astype(np.float32), scale) for scale in (1, 2, 4)]) > 0.06)
+
+
+def _lightness_of_lines(image: np.ndarray, scale: float) -> float:
     from scipy import ndimage
 
-    image = grey.astype(np.float32)
-    detail = ndimage.gaussian_filter(image, 1.5) - ndimage.gaussian_filter(image, 6)
-    # Clipping keeps a scale bar or the edge of padding from deciding.
-    reach = np.percentile(np.abs(detail), 99)
-    detail = detail.clip(-reach, reach)
-    return bool(reach > 0 and np.mean((detail - detail.mean()) ** 3) > 0.1 * detail.std() ** 3)
+    smooth = ndimage.gaussian_filter(image, scale)
+    yy, xx = np.diff(smooth, 2, axis=0)[:, 1:-1], np.diff(smooth, 2, axis=1)[1:-1]
+    xy = (smooth[2:, 2:] + smooth[:-2, :-2] - smooth[2:, :-2] - smooth[:-2, 2:]) / 4
+    # A line curves across itself only, and downwards if it is light.
+    lightness, elongation = -(xx + yy), np.hypot(xx - yy, 2 * xy)
+    covariance = np.mean(lightness * elongation) - lightness.mean() * elongation.mean()
+    light = smooth > ndimage.gaussian_filter(image, 2 * scale)
+    dark_islands, light_islands = ndimage.label(~light)[1], ndimage.label(light)[1]
+    balance = (dark_islands - light_islands) / (dark_islands + light_islands)
+    return covariance / (lightness.std() * elongation.std() + 1e-9) + balance / 2
 
 
 def slice_numbers(images: Sequence[Volume]) -> list[int] | None:

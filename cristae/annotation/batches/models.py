@@ -1,6 +1,8 @@
 import uuid
 
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.urls import reverse
 
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Patch
@@ -21,15 +23,24 @@ class Batch(ProjectRecord):
     gamma = models.FloatField(null=True, blank=True)
     seed = models.PositiveIntegerField(default=0)
     gini = models.FloatField(default=0)
-    retirement_limit = models.PositiveSmallIntegerField(default=10)
+    target_gini = models.FloatField(null=True, blank=True)
+    volume_cap = models.PositiveIntegerField(null=True, blank=True)
+    collection_cap = models.PositiveIntegerField(null=True, blank=True)
+    pool_size = models.PositiveIntegerField(default=0, help_text="How many datasets it could draw from.")
+    retirement_limit = models.PositiveSmallIntegerField(
+        default=10, validators=[MinValueValidator(1), MaxValueValidator(100)]
+    )
     early_retirement = models.BooleanField(default=True)
-    gold_share = models.FloatField(default=0.08)
+    gold_share = models.FloatField(default=0.08, validators=[MinValueValidator(0), MaxValueValidator(0.5)])
     consensus_method = models.CharField(max_length=20, choices=Method, default=Method.WEIGHTED)
     channel = models.CharField(max_length=20, choices=Channel, blank=True)
     opened_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("batches:detail", args=[self.pk])
 
 
 class Subject(ProjectRecord):

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.batches.planning import drawable_datasets
 from cristae.errors import ConflictError
 
 
@@ -18,10 +19,20 @@ def batch_open(*, batch: Batch, channel: Batch.Channel) -> Batch:
         return batch
     if batch.channel:
         raise ConflictError(f"{batch.name} is already being annotated ({batch.get_channel_display()}).")
+    _refuse_benchmarks(batch)
     _mix_in_gold(batch)
     batch.channel, batch.opened_at = channel, timezone.now()
     batch.save(update_fields=["channel", "opened_at"])
     return batch
+
+
+def _refuse_benchmarks(batch: Batch) -> None:
+    held_out = batch.subjects.exclude(patch__dataset__in=drawable_datasets(batch.project))
+    if name := held_out.values_list("patch__dataset__name", flat=True).first():
+        raise ConflictError(
+            f"{batch.name} holds patches of {name}, which has since been marked as a benchmark or related "
+            "to one. Delete the batch and draw another."
+        )
 
 
 def _mix_in_gold(batch: Batch) -> None:
@@ -29,8 +40,7 @@ def _mix_in_gold(batch: Batch) -> None:
         project=batch.project,
         is_gold=True,
         state=Subject.State.VERIFIED,
-        patch__dataset__is_benchmark=False,
-        patch__dataset__related_benchmark=None,
+        patch__dataset__in=drawable_datasets(batch.project),
     )
     gold = list(usable.order_by("pk").values_list("pk", "patch_id"))
     wanted = min(math.ceil(batch.subjects.count() * batch.gold_share), len(gold))
