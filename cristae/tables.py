@@ -20,6 +20,7 @@ from cristae.errors import InputError, describe_os_error
 from cristae.limits import MAX_EXPORT_CELL_CHARACTERS
 
 _SAMPLE_BYTES = 256 * 1024
+_GZIP = b"\x1f\x8b"
 _DELIMITERS = "\t;,|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _BYTE_ORDER_MARKS = {
@@ -58,7 +59,7 @@ class Table:
         self._inside_row = False
         self._size = file.seek(0, io.SEEK_END)
         file.seek(0)
-        compressed = file.read(2) == b"\x1f\x8b"
+        compressed = file.read(2) == _GZIP
         file.seek(0)
         stream = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if compressed else file
         with _reading(name):
@@ -128,6 +129,13 @@ def open_table(path: Path, *, name: str | None = None) -> Iterator[Table]:
 def read_rows(path: Path, *, name: str | None = None) -> Iterator[Row]:
     with open_table(path, name=name) as table:
         yield from table.rows()
+
+
+def require_whole(path: Path, *, name: str | None = None) -> None:
+    """Refuse a damaged gzip file now, which reading its rows would show only on reaching the damage."""
+    with path.open("rb") as file, _reading(name or path.name):
+        if file.peek(2).startswith(_GZIP):
+            gzip.GzipFile(fileobj=file).seek(0, io.SEEK_END)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A Zooniverse classification export, read as a stream."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import islice
@@ -29,7 +29,7 @@ _NEVER = datetime.max.replace(tzinfo=UTC)
 
 def read_classifications(
     path: Path, report: ExportReport, *, name: str | None = None, progress: Progress = silent
-) -> Iterator[Classification]:
+) -> Generator[Classification, None, None]:
     """Each readable row as received. A file that is not an export is refused before the first one."""
 
     def unreadable(number: int, cause: str) -> None:

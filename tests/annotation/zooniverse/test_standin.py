@@ -13,23 +13,25 @@ from cristae.annotation.zooniverse.standin import Fault
 
 
 @pytest.fixture
-def panoptes(zooniverse, project, monkeypatch):
+def panoptes(zooniverse, remote_project, monkeypatch):
     monkeypatch.setattr(redo, "time", type("NoWait", (), {"sleep": staticmethod(lambda seconds: None)}))
-    yield Panoptes.connect(endpoint=zooniverse.url, username="curator", password=project.owner.password)
+    yield Panoptes.connect(
+        endpoint=zooniverse.url, username="curator", password=remote_project.owner.password
+    )
     Panoptes._local.panoptes_client = None
 
 
 @pytest.fixture
-def workflow(panoptes, project):
-    reply, _ = panoptes.post("/workflows", json={"workflows": design.definition(project.id, 2)})
+def workflow(panoptes, remote_project):
+    reply, _ = panoptes.post("/workflows", json={"workflows": design.definition(remote_project.id, 2)})
     return library.Workflow.find(reply["workflows"][0]["id"])
 
 
 @pytest.fixture
-def upload(panoptes, project, frames):
+def upload(panoptes, remote_project, frames):
     def upload():
         subject = library.Subject()
-        subject.links.project = project.id
+        subject.links.project = remote_project.id
         for frame in frames:
             subject.add_location(io.BytesIO(frame), manual_mimetype="image/jpeg")
         subject.save()
@@ -38,9 +40,11 @@ def upload(panoptes, project, frames):
     return upload
 
 
-def test_the_librarys_own_classes_upload_link_page_and_retire(zooniverse, project, workflow, upload, frames):
+def test_the_librarys_own_classes_upload_link_page_and_retire(
+    zooniverse, remote_project, workflow, upload, frames
+):
     subject_set = library.SubjectSet()
-    subject_set.links.project = library.Project.find(slug=project.slug)
+    subject_set.links.project = library.Project.find(slug=remote_project.slug)
     subject_set.display_name = "a"
     subject_set.save()
     subjects = [upload() for _ in range(4)]
@@ -50,7 +54,8 @@ def test_the_librarys_own_classes_upload_link_page_and_retire(zooniverse, projec
 
     made = [zooniverse.classify(subject.id, volunteer="a") for subject in subjects]
     assert [
-        each.id for each in library.Classification.where(scope="project", project_id=project.id, last_id=0)
+        each.id
+        for each in library.Classification.where(scope="project", project_id=remote_project.id, last_id=0)
     ] == made
 
     workflow.retire_subjects([subjects[0]], "consensus")
@@ -59,10 +64,10 @@ def test_the_librarys_own_classes_upload_link_page_and_retire(zooniverse, projec
     assert [subject.id for subject in zooniverse.subjects()] == [subjects[1].id, subjects[3].id]
 
 
-def test_edits_need_the_records_own_etag(panoptes, project, workflow):
+def test_edits_need_the_records_own_etag(panoptes, remote_project, workflow):
     with pytest.raises(PanoptesAPIException, match="If-Match"):
         panoptes.put(f"/workflows/{workflow.id}", json={"workflows": {"display_name": "x"}})
-    listed = next(library.Workflow.where(project_id=project.id))
+    listed = next(library.Workflow.where(project_id=remote_project.id))
     listed.retirement = design.retirement(9)
     with pytest.raises(PanoptesAPIException, match="has changed"):
         listed.save()
@@ -71,15 +76,15 @@ def test_edits_need_the_records_own_etag(panoptes, project, workflow):
     assert library.Workflow.find(workflow.id).retirement["options"] == {"count": 9}
 
 
-def test_an_active_workflow_of_a_live_project_keeps_its_tasks(project, workflow):
-    project.live = True
+def test_an_active_workflow_of_a_live_project_keeps_its_tasks(remote_project, workflow):
+    remote_project.live = True
     workflow.tasks = {}
     with pytest.raises(PanoptesAPIException, match="live project"):
         workflow.save()
 
 
-def test_the_quota(project, upload):
-    project.owner.subject_limit = 1
+def test_the_quota(remote_project, upload):
+    remote_project.owner.subject_limit = 1
     upload()
     with pytest.raises(PanoptesAPIException, match="1 subjects of 1 maximum"):
         upload()
@@ -103,5 +108,5 @@ def test_the_library_takes_an_expired_token_for_success(zooniverse, workflow):
     assert zooniverse.store.workflows[workflow.id].retired == {}
 
 
-def test_the_api_needs_its_accept_header(zooniverse, project):
-    assert requests.get(f"{zooniverse.url}/api/projects/{project.id}", timeout=30).status_code == 404
+def test_the_api_needs_its_accept_header(zooniverse, remote_project):
+    assert requests.get(f"{zooniverse.url}/api/projects/{remote_project.id}", timeout=30).status_code == 404

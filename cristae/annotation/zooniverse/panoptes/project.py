@@ -45,15 +45,24 @@ def find_project(client: Client, reference: str) -> Json:
     raise ZooniverseError(f"Zooniverse has no project {reference} that this account can see.")
 
 
-def get_workflow(client: Client, project_id: str, workflow_id: str) -> Json:
-    missing = ZooniverseError(f"Project {project_id} has no workflow {workflow_id}.", 404)
+def find_workflow(client: Client, project_id: str, workflow_id: str) -> Json | None:
     try:
         workflow = client.get(f"/workflows/{workflow_id}", "workflows")
     except ZooniverseError as error:
-        raise (missing if error.status == 404 else error) from None
-    if str(workflow["links"]["project"]) != project_id:
-        raise missing
-    return workflow
+        if error.status == 404:
+            return None
+        raise
+    return workflow if str(workflow["links"]["project"]) == project_id else None
+
+
+def get_workflow(client: Client, project_id: str, workflow_id: str) -> Json:
+    if workflow := find_workflow(client, project_id, workflow_id):
+        return workflow
+    raise missing_workflow(project_id, workflow_id)
+
+
+def missing_workflow(project_id: str, workflow_id: str) -> ZooniverseError:
+    return ZooniverseError(f"Zooniverse project {project_id} has no workflow {workflow_id}.")
 
 
 def ensure_workflow(client: Client, project_id: str, retirement_limit: int) -> Json:

@@ -47,9 +47,16 @@ class Uploader:
     def exists(self, opaque_id: str) -> bool:
         return opaque_id in self._staged
 
-    def upload(self, opaque_id: str, frames: Sequence[bytes], annotated_frame: int) -> str:
-        """The id of the subject that holds these JPEG frames, checked byte for byte and in order."""
-        return self._client.retrying(lambda: self._attempt(opaque_id, frames, annotated_frame))
+    def upload(self, frames: Sequence[bytes], about: Json) -> str:
+        """The id of the subject that holds these JPEG frames, checked byte for byte and in order.
+
+        `about` is its `metadata`.
+        """
+        if max(map(len, frames)) > MAX_FRAME_BYTES:
+            raise ZooniverseError(
+                f"A frame is larger than the {MAX_FRAME_BYTES:,} bytes that Zooniverse takes."
+            )
+        return self._client.retrying(lambda: self._attempt(about[ID_KEY], frames, about))
 
     def delete_doubles(self, chosen: dict[str, str]) -> int:
         """Remove any second copy of the `chosen` subjects, from a request that landed after its retry."""
@@ -63,7 +70,7 @@ class Uploader:
             self._delete(f"/subjects/{subject_id}")
         return len(doubles)
 
-    def _attempt(self, opaque_id: str, frames: Sequence[bytes], annotated_frame: int) -> str:
+    def _attempt(self, opaque_id: str, frames: Sequence[bytes], about: Json) -> str:
         if self._in_doubt:
             self._staged, self._in_doubt = self._list_staged(), False
         fields: Json = {"locations": [_JPEG] * len(frames)}
@@ -77,7 +84,7 @@ class Uploader:
                 "PUT", f"/subjects/{subject_id}", "subjects", json={"subjects": fields}, etag=etag
             )
         else:
-            fields |= {"metadata": metadata(opaque_id, annotated_frame), "links": self._links}
+            fields |= {"metadata": about, "links": self._links}
             self._in_doubt = True
             subject, _ = self._client.record("POST", "/subjects", "subjects", json={"subjects": fields})
             self._staged[opaque_id], self._in_doubt = [subject["id"]], False
