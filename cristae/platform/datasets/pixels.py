@@ -8,7 +8,10 @@ from cristae.platform.storage import stored_path
 
 
 def dataset_volume(dataset: Dataset) -> Volume:
-    return open_volume(stored_path(dataset.storage_key))
+    volume = open_volume(stored_path(dataset.storage_key))
+    # The row is what a curator corrects; the stored header keeps the size given at import.
+    volume.name, volume.voxel_size_nm = dataset.name, dataset.voxel_size_nm
+    return volume
 
 
 def patch_image(patch: Patch) -> np.ndarray:

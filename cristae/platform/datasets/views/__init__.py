@@ -1,0 +1,1 @@
+"""The pages for datasets, their sources and their patches."""
