@@ -12,6 +12,11 @@ from cristae.instances import count_objects, encode_labels
 from cristae.platform.accounts.models import User
 
 
+def check_mask_fits(subject: Subject, labels: np.ndarray) -> None:
+    if labels.shape != subject.patch.shape:
+        raise InputError(f"The mask has shape {labels.shape}, but its image has {subject.patch.shape}.")
+
+
 @transaction.atomic
 def mask_append(
     *,
@@ -24,8 +29,7 @@ def mask_append(
     provenance: dict[str, Any] | None = None,
 ) -> MaskVersion:
     """Add the version after `base_number` (0 for the first). It is a conflict if there is a newer one."""
-    if labels.shape != subject.patch.shape:
-        raise InputError(f"The mask has shape {labels.shape}, but its image has {subject.patch.shape}.")
+    check_mask_fits(subject, labels)
     Subject.objects.select_for_update().only("pk").get(pk=subject.pk)
     latest = mask_latest(subject)
     if (latest.number if latest else 0) != base_number:

@@ -2,9 +2,9 @@
 
 /** @typedef {import("./viewport.js").Viewport} Viewport */
 
-/** Fetch and decode ahead of time, so that showing the image costs nothing. @param {string} url */
-export async function loadImage(url) {
-  const response = await fetch(url);
+/** Fetch and decode ahead of time, so that showing the image costs nothing. @param {string} url @param {RequestInit} [options] */
+export async function loadImage(url, options) {
+  const response = await fetch(url, options);
   if (!response.ok) throw new Error(`The image could not be loaded (${response.status}).`);
   return createImageBitmap(await response.blob());
 }

@@ -25,8 +25,7 @@ export function addControls(editor, reviewCommands) {
   const groups = { ...editingCommands(editor), Review: reviewCommands };
   const commands = Object.values(groups).flat();
   for (const [heading, group] of Object.entries(groups)) {
-    const buttons = group.filter(({ keyOnly }) => !keyOnly).map(toolbarButton);
-    document.querySelector(`[data-group=${heading}]`)?.append(...buttons);
+    document.querySelector(`[data-group=${heading}]`)?.append(...group.filter(({ keyOnly }) => !keyOnly).map(toolbarButton));
     byId("key-list", HTMLElement).append(make("section", {}, make("h3", {}, heading), ...group.flatMap(helpRow)));
   }
   bindKeys(Object.fromEntries(commands.flatMap((command) => command.keys.map((key) => [key, onKey(command, reviewCommands)]))));

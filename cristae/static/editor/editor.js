@@ -15,7 +15,6 @@ import { createTools } from "./tools.js";
  * @property {Mask | null} before The mask as it was before the last expert's changes.
  * @property {Hint[]} hints
  * @property {ImageBitmap[]} frames
- * @property {number} annotatedFrame
  * @property {number | null} pixelSizeNm
  */
 
@@ -37,7 +36,7 @@ export class Editor extends EventTarget {
   mergeStart = 0;
   /** Shown in place of the tool's usual advice. */
   message = "";
-  #locked = true;
+  locked = true;
   #labelBeforeSwap = 1;
   #scaleBar;
   #tools;
@@ -67,22 +66,22 @@ export class Editor extends EventTarget {
 
   /** Nothing can be changed blind: not on a neighbouring frame, nor while the mask is out of sight. */
   get editable() {
-    return !this.#locked && this.flipbook.onAnnotatedFrame && this.maskLayer.visible && !this.showingBefore;
+    return !this.locked && this.flipbook.onAnnotatedFrame && this.maskLayer.visible && !this.showingBefore;
   }
 
   /** @param {Scene} scene @param {boolean} locked For looking only. */
-  show({ mask, before, hints, frames, annotatedFrame, pixelSizeNm }, locked) {
+  show({ mask, before, hints, frames, pixelSizeNm }, locked) {
     this.finishPending();
     this.mask = this.maskLayer.mask = mask;
     this.before = before;
-    this.#locked = locked;
+    this.locked = locked;
     this.maskLayer.visible = true;
     this.hintLayer.hints = hints;
     this.label = mask.freeLabel();
     this.mergeStart = 0;
     this.viewport.setImageSize(mask.width, mask.height);
     this.#scaleBar.setPixelSize(pixelSizeNm);
-    this.flipbook.setFrames(frames, annotatedFrame);
+    this.flipbook.setFrames(frames);
     mask.history.addEventListener("change", this.#edited);
     this.#edited();
   }
@@ -90,7 +89,7 @@ export class Editor extends EventTarget {
   /** @param {boolean} locked */
   lock(locked) {
     this.finishPending();
-    this.#locked = locked;
+    this.locked = locked;
     this.refresh();
   }
 
