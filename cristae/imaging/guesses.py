@@ -19,7 +19,10 @@ _CONTINUITY = 0.2
 
 
 def looks_inverted(grey: np.ndarray) -> bool:
-    """Whether membranes seem light. Their shade makes lines, and encloses islands of the other shade."""
+    """Whether membranes seem light.
+
+    Their shade makes lines, is the rarer, and encloses islands of the other.
+    """
     if min(grey.shape) < _SMALLEST_JUDGED_SIDE or grey.min() == grey.max():
         return False
     return bool(np.mean([_lightness_of_lines(grey.astype(np.float32), scale) for scale in (1, 2, 4)]) > 0.06)
@@ -34,10 +37,11 @@ def _lightness_of_lines(image: np.ndarray, scale: float) -> float:
     # A line curves across itself only, and downwards if it is light.
     lightness, elongation = -(xx + yy), np.hypot(xx - yy, 2 * xy)
     covariance = np.mean(lightness * elongation) - lightness.mean() * elongation.mean()
-    light = smooth > ndimage.gaussian_filter(image, 2 * scale)
-    dark_islands, light_islands = ndimage.label(~light)[1], ndimage.label(light)[1]
+    detail = smooth - ndimage.gaussian_filter(image, 2 * scale)
+    skew = np.mean(detail**3) / (detail.std() ** 3 + 1e-9)
+    dark_islands, light_islands = ndimage.label(detail <= 0)[1], ndimage.label(detail > 0)[1]
     balance = (dark_islands - light_islands) / (dark_islands + light_islands)
-    return covariance / (lightness.std() * elongation.std() + 1e-9) + balance / 2
+    return covariance / (lightness.std() * elongation.std() + 1e-9) + balance / 2 + np.clip(skew, -1, 1) / 2
 
 
 def slice_numbers(images: Sequence[Volume]) -> list[int] | None:

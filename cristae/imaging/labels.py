@@ -1,16 +1,16 @@
 """Reading labels, however they were saved."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from cristae.errors import InputError
 from cristae.imaging.opening import Source
-from cristae.imaging.volume import Box, Volume, describe_shape
+from cristae.imaging.volume import Box, Volume, block_shape, describe_shape, tile_boxes
 from cristae.imaging.window import sample_crops
 
 _LARGEST_ID = np.iinfo(np.int32).max
-_WHITES = (255, 65535)
 _FULLY_EXAMINED_VOXELS = 2**26
 # JPEG spreads an edge over its block of 8 pixels.
 _EDGE_REACH = 8
@@ -21,7 +21,8 @@ def open_labels(
 ) -> Volume:
     """Open labels as a lazy int32 volume, refusing them unless they have the shape of the image `like`.
 
-    Ids are kept. A palette gives its indices, and each colour of an RGB mask becomes one id. A black and
+    Ids are kept, unless they exceed int32, when all are numbered afresh in order.
+    A palette gives its indices, and each colour of an RGB mask becomes one id. A black and
     white mask becomes 0 and 1, even if smoothing or JPEG left greys along its edges, and so do probabilities.
     """
     stored = Source(path).choose(array).volume(channel, as_labels=True)
@@ -30,11 +31,11 @@ def open_labels(
             f"The labels {stored.name} are {describe_shape(stored.shape)}, but the image is "
             f"{describe_shape(like.shape)} (z × y × x). They must have the same shape."
         )
-    return _Labels(stored, _threshold(stored))
+    return _Labels(stored, _threshold(stored), _ids_to_renumber(stored))
 
 
 class _Labels(Volume):
-    def __init__(self, stored: Volume, threshold: float | None) -> None:
+    def __init__(self, stored: Volume, threshold: float | None, ids: np.ndarray | None) -> None:
         super().__init__(
             stored.shape,
             np.int32,
@@ -42,7 +43,7 @@ class _Labels(Volume):
             name=stored.name,
             read_unit=stored.read_unit,
         )
-        self._stored, self._threshold = stored, threshold
+        self._stored, self._threshold, self._ids = stored, threshold, ids
 
     def _read(self, box: Box) -> np.ndarray:
         block = self._stored[box]
@@ -54,22 +55,40 @@ class _Labels(Volume):
             raise InputError(f"{self.name} holds fractions, so it is an image rather than labels.")
         if block.dtype.kind != "u" and block.min() < 0:
             raise InputError(f"{self.name} holds negative values; labels are 0 for background and above.")
+        if self._ids is not None:
+            return np.searchsorted(self._ids, block).astype(np.int32)
         if block.dtype.itemsize >= 4 and int(block.max()) > _LARGEST_ID:
             raise InputError(f"{self.name} holds ids above {_LARGEST_ID:,}; number its objects from 1.")
         return block.astype(np.int32, copy=False)
 
 
+def _examined(stored: Volume) -> Iterator[np.ndarray]:
+    if stored.size > _FULLY_EXAMINED_VOXELS:
+        yield from sample_crops(stored)
+        return
+    for z in range(0, len(stored), stored.read_unit[0]):
+        yield from stored[z : z + stored.read_unit[0]]
+
+
+def _ids_to_renumber(stored: Volume) -> np.ndarray | None:
+    """Every id in order, if some do not fit in int32, as is usual in connectomics."""
+    if stored.dtype.name not in ("uint32", "int64", "uint64"):
+        return None
+    if all(int(crop.max()) <= _LARGEST_ID for crop in _examined(stored)):
+        return None
+    boxes = tile_boxes(stored.shape, block_shape(stored, (1, 1, 1)))
+    return np.unique(np.concatenate([np.zeros(1, stored.dtype), *(np.unique(stored[box]) for box in boxes)]))
+
+
 def _threshold(stored: Volume) -> float | None:
     """Where to cut a mask that only says inside or outside; None if its values are ids."""
-    crops = iter(stored) if stored.size <= _FULLY_EXAMINED_VOXELS else iter(sample_crops(stored))
-    if stored.dtype.kind == "f":
-        slices = [np.nan_to_num(crop) for crop in crops]
-        if max(crop.max() for crop in slices) <= 1 and min(crop.min() for crop in slices) > -0.5:
-            return 0.5
-        crops = iter(slices)
+    if stored.dtype.kind == "f" and all(
+        np.nan_to_num(np.abs(crop - 0.5)).max() <= 0.5 for crop in _examined(stored)
+    ):
+        return 0.5
     white = 65535 if stored.dtype == np.uint16 else 255
     totals = np.zeros(4, np.int64)
-    for crop in crops:
+    for crop in _examined(stored):
         if crop.max() > white:
             return None
         totals += _count_greys(crop, white)
@@ -78,7 +97,8 @@ def _threshold(stored: Volume) -> float | None:
             return None
     whites, greys, solid_greys, edge_greys = totals
     is_soft = greys < 3 * whites and solid_greys <= 0.25 * greys and edge_greys >= 0.5 * greys
-    return (white + 1) / 2 if whites and is_soft else None
+    # 16-bit files are how ids are saved, so there 65535 alone is an id.
+    return (white + 1) / 2 if whites and is_soft and (greys or white == 255) else None
 
 
 def _count_greys(crop: np.ndarray, white: int) -> tuple[int, int, int, int]:

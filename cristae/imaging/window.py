@@ -38,13 +38,18 @@ def estimate_window(volume: Volume | np.ndarray, *, inverted: bool = False) -> W
         return Window(0, 255, inverted)
     crops = sample_crops(volume)
     values = np.concatenate([_without_padding(crop) for crop in crops]).astype(np.float64)
-    values = values[np.isfinite(values)]
     if values.size == 0:
-        return Window(0, 1, inverted)
+        return _whole_range(volume, inverted)
     low, high = np.percentile(values, [0.1, 99.9])
     if low == high:
         low, high = values.min(), values.max()
     return Window(float(low), float(high if high > low else low + 1), inverted)
+
+
+def _whole_range(volume: Volume, inverted: bool) -> Window:
+    """For a volume whose samples were all blank."""
+    limits = np.iinfo(volume.dtype) if volume.dtype.kind in "iu" and volume.dtype.itemsize <= 2 else None
+    return Window(limits.min, limits.max, inverted) if limits else Window(0, 1, inverted)
 
 
 def sample_crops(volume: Volume) -> list[np.ndarray]:
@@ -65,11 +70,11 @@ def sample_crops(volume: Volume) -> list[np.ndarray]:
 
 def _without_padding(crop: np.ndarray) -> np.ndarray:
     """Drop pixels that equal their neighbours: detectors are noisy, so flat areas were filled in later."""
+    values = crop[np.isfinite(crop)]
     centre = crop[:-1, :-1]
-    varied = (centre != crop[1:, :-1]) | (centre != crop[:-1, 1:])
-    if varied.any():
-        flat_values, counts = np.unique(centre[~varied], return_counts=True)
-        padding = flat_values[counts > max(16, 0.9 * counts.sum())]
-        kept = crop[~np.isin(crop, padding)]
-        return kept if kept.size and kept.min() < kept.max() else crop.ravel()
-    return crop.ravel()[:1]
+    flat, counts = np.unique(
+        centre[(centre == crop[1:, :-1]) & (centre == crop[:-1, 1:])], return_counts=True
+    )
+    kept = values[~np.isin(values, flat[counts > max(16, 0.9 * counts.sum())])]
+    # Without its background, a two-tone image would have no range left.
+    return values if kept.size and kept.min() == kept.max() else kept

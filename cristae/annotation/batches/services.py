@@ -2,12 +2,12 @@ import secrets
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from django.db import IntegrityError, transaction
-from django.db.models import Aggregate, ProtectedError, TextField
+from django.db.models import ProtectedError
 
+from cristae.annotation.batches.choosing import PatchTakenError, batch_choose
 from cristae.annotation.batches.models import Batch, Subject
-from cristae.annotation.batches.planning import LARGEST_SEED, Draw, Plan, batch_plan, drawable_datasets
+from cristae.annotation.batches.planning import LARGEST_SEED, Draw, batch_plan, drawable_datasets
 from cristae.annotation.batches.selectors import batch_next_name
 from cristae.errors import ConflictError, InputError
 from cristae.platform.accounts.models import Project, User
@@ -16,10 +16,6 @@ from cristae.platform.datasets.models import Dataset, Patch
 CROWD_SETTINGS = ("retirement_limit", "early_retirement", "gold_share", "consensus_method")
 _ATTEMPTS = 3
 _IDS_PER_QUERY = 900
-
-
-class _PatchTakenError(ConflictError):
-    """Someone else used one of the patches between choosing and saving them."""
 
 
 def batch_draw(
@@ -54,11 +50,11 @@ def batch_draw(
             "pool_size": len(plan.batch_counts),
         }
         try:
-            patch_ids = _choose_patches(project, plan)
+            patch_ids = batch_choose(project=project, plan=plan)
             return batch_create(
                 project=project, by=by, name=name, patch_ids=patch_ids, **recipe, **crowd_settings
             )
-        except _PatchTakenError:
+        except PatchTakenError:
             continue
     raise ConflictError("Other batches keep taking the same patches. Try again in a moment.")
 
@@ -82,7 +78,7 @@ def batch_create(
             Subject(project=project, created_by=by, batch=batch, patch_id=patch_id) for patch_id in patch_ids
         )
     except IntegrityError as error:
-        raise _PatchTakenError("Some of the patches are already labelled, or in another batch.") from error
+        raise PatchTakenError("Some of the patches are already labelled, or in another batch.") from error
     return batch
 
 
@@ -116,28 +112,3 @@ def _save(batch: Batch) -> None:
     if Batch.objects.filter(project=batch.project_id, name=batch.name).exclude(pk=batch.pk).exists():
         raise ConflictError(f"There is already a batch named {batch.name}.")
     batch.save()
-
-
-class _JoinedIds(Aggregate):
-    """All ids as one text, which arrives several times as fast as a row for each."""
-
-    function = "GROUP_CONCAT"
-    output_field = TextField()
-
-    def as_postgresql(self, compiler: Any, connection: Any, **context: Any) -> Any:
-        return self.as_sql(compiler, connection, template="STRING_AGG(%(expressions)s::text, ',')", **context)
-
-
-def _choose_patches(project: Project, plan: Plan) -> list[int]:
-    """Uniformly within each dataset, then shuffled so that nobody gets one dataset after another."""
-    random = np.random.default_rng([plan.seed, 1])
-    used = np.sort([0, *Subject.objects.filter(project=project).values_list("patch_id", flat=True)])
-    chosen = []
-    for share in plan.drawn_shares:
-        kept = Patch.objects.filter(dataset=share.dataset_id, status=Patch.Status.KEPT)
-        ids = np.sort(np.fromstring(kept.aggregate(ids=_JoinedIds("pk"))["ids"] or "", np.int64, sep=","))
-        free = ids[used[np.searchsorted(used, ids, side="right") - 1] != ids]
-        if len(free) < share.drawn:
-            raise _PatchTakenError
-        chosen.append(random.choice(free, share.drawn, replace=False))
-    return random.permutation(np.concatenate(chosen)).tolist()

@@ -54,7 +54,7 @@ def measure(patches: np.ndarray, small: np.ndarray) -> np.ndarray:
     columns = [
         flat.mean(axis=(1, 2)),
         np.log2(middle_energy) / 2,
-        structure,
+        structure.clip(max=6),
         covered.mean(axis=(1, 2)),
         np.log2(fine_energy / middle_energy),
         small.mean(axis=(1, 2)) / 255,

@@ -21,10 +21,16 @@ def read(path: Path) -> list[Stored]:
         head = file.read(HEADER_DTYPE.itemsize)
     if len(head) < HEADER_DTYPE.itemsize:
         raise truncated(path, "it is shorter than an MRC header")
-    # The stamp for byte order is often missing, so take the order in which the header makes sense.
     headers = {order: np.frombuffer(head, HEADER_DTYPE.newbyteorder(order))[0] for order in "<>"}
+    # The stamp for byte order is often missing or wrong, so it only settles a doubt.
+    stamped = {0x44: "<", 0x11: ">"}.get(int(headers["<"]["machst"][0]))
     order = min(
-        headers, key=lambda one: (int(headers[one]["mode"]) not in _MODES, abs(int(headers[one]["nx"])))
+        headers,
+        key=lambda one: (
+            int(headers[one]["mode"]) not in _MODES,
+            one != stamped,
+            abs(int(headers[one]["nx"])),
+        ),
     )
     header = headers[order]
     mode, shape = int(header["mode"]), tuple(int(header[name]) for name in ("nz", "ny", "nx"))

@@ -1,10 +1,12 @@
 """PNG, JPEG, BMP and still GIF: formats that are decoded whole."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
+from cristae import limits
 from cristae.imaging.formats.cache import decoded_slices
 from cristae.imaging.formats.stored import Stored, truncated
 
@@ -17,6 +19,7 @@ _OPENERS = {
 }
 _SAMPLES = {"LA": 2, "RGB": 3, "RGBA": 4, "CMYK": 3}
 _TYPES = {"I;16": np.uint16, "I": np.int32}
+_END_MARKERS = {"PNG": b"IEND", "JPEG": b"\xff\xd9"}
 _PNG_DEPTH_AT = 24
 
 
@@ -67,12 +70,16 @@ def read(path: Path) -> list[Stored]:
 
 
 def _check_ending(path: Path, stored: Stored) -> None:
-    """Notice a cut-off PNG from its last bytes, without decoding it."""
-    if stored.format == "PNG":
-        with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - 65536))
-            if b"IEND" not in file.read():
-                raise truncated(path, "it stops before the end of the image")
+    """Notice a cut-off file from its last bytes. Only one that lacks its end marker is decoded to be sure."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 64))
+        if stored.format in _END_MARKERS and _END_MARKERS[stored.format] in file.read():
+            return
+    if math.prod(stored.shape) <= limits.MAX_DECODED_PIXELS:
+        try:
+            stored.read(tuple(slice(0, 1) for _ in stored.shape))
+        except OSError:
+            raise truncated(path, "it stops before the end of the image") from None
 
 
 def _palette_greys(image: Image.Image, indices: np.ndarray) -> np.ndarray | None:

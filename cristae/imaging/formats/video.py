@@ -17,12 +17,7 @@ _CONTAINERS = {"format_whitelist": "mov,avi,matroska,mpeg,mpegts,mpegvideo,asf",
 
 def read(path: Path) -> list[Stored]:
     with _opened(path) as (container, stream):
-        packets = [
-            (packet.is_discard, packet.is_corrupt) for packet in container.demux(stream) if packet.size
-        ]
-        if len(packets) < stream.frames or any(corrupt for _, corrupt in packets):
-            raise truncated(path, f"it ends after {len(packets):,} frames")
-        shape = (sum(not discarded for discarded, _ in packets), stream.height, stream.width)
+        shape = (_count_frames(path, container, stream), stream.height, stream.width)
         is_deep = stream.format.components[0].bits > 8
 
     def frames() -> Iterator[bytes]:
@@ -34,6 +29,22 @@ def read(path: Path) -> list[Stored]:
 
     dtype = np.dtype(np.uint16 if is_deep else np.uint8)
     return [Stored("video", shape, dtype, "zyx", spooled_reader(path, frames, shape, dtype))]
+
+
+def _count_frames(path: Path, container: Any, stream: Any) -> int:
+    """Count without decoding, and compare with the count or the duration that the header gives."""
+    packets, shown, last_time, corrupt = 0, 0, 0, False
+    for packet in container.demux(stream):
+        if packet.size:
+            packets, shown = packets + 1, shown + (not packet.is_discard)
+            last_time = max(last_time, (packet.pts or 0) + 2 * (packet.duration or 0))
+            corrupt |= packet.is_corrupt
+    # Matroska states no count. With a sound track, its duration need not be that of the picture.
+    timed = container.format.name.startswith("matroska") and len(container.streams) == 1
+    ends_early = timed and last_time * stream.time_base < 0.98 * (container.duration or 0) / 1e6
+    if corrupt or ends_early or packets < stream.frames:
+        raise truncated(path, f"it ends after {packets:,} frames")
+    return shown
 
 
 @contextmanager

@@ -73,15 +73,15 @@ def test_no_patch_is_drawn_twice(stocked, draw):
 
 def test_a_patch_taken_during_the_draw_is_replaced(stocked, draw, monkeypatch):
     dataset = stocked(10)
-    choose = services._choose_patches
+    choose = services.batch_choose
 
     def choose_and_lose_one(project, plan):
-        chosen = choose(project, plan)
+        chosen = choose(project=project, plan=plan)
         if not Subject.objects.exists():
             make_subject(dataset, patch=Patch.objects.get(pk=chosen[0]))
         return chosen
 
-    monkeypatch.setattr(services, "_choose_patches", choose_and_lose_one)
+    monkeypatch.setattr(services, "batch_choose", choose_and_lose_one)
     assert len(patches_of(draw(5))) == 5
     assert (Batch.objects.count(), Subject.objects.count()) == (1, 6)
 
