@@ -1,0 +1,108 @@
+"""Handing a release out: as folders to train on, as a zip, or a file at a time."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cristae.annotation.releases import files
+from cristae.annotation.releases.models import Release
+from cristae.annotation.releases.selectors import outside_benchmarks
+from cristae.annotation.releases.split import TRAINING, VALIDATION
+from cristae.errors import InputError
+from cristae.platform.storage import stored_path
+
+
+@dataclass(frozen=True)
+class ReleaseFolder:
+    """Two CEM-MitoLab roots, and the width of a pixel in each of their source folders."""
+
+    training: Path
+    validation: Path | None
+    pixel_sizes_nm: dict[str, float | None]
+
+
+@contextmanager
+def release_folder(release: Release) -> Iterator[ReleaseFolder]:
+    """Separate roots for training and validation, linked to the release's files until the block ends.
+
+    Datasets that have become benchmarks since the release was cut are left out.
+    """
+    items = list(release.items.filter(outside_benchmarks("mask__subject__")).order_by("pk"))
+    if not any(item.split == TRAINING for item in items):
+        raise InputError(f"The training data of {release} has since become a benchmark. Cut a new release.")
+    # Hard links work only within one file system, so the roots sit beside the stored files.
+    scratch = stored_path("scratch")
+    scratch.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="release-", dir=scratch) as folder:
+        training, validation = Path(folder, TRAINING), Path(folder, VALIDATION)
+        for item in items:
+            if item.split in (TRAINING, VALIDATION):
+                for name in (item.image_file, item.mask_file):
+                    _link(stored_file(release, name), Path(folder, item.split, name))
+        yield ReleaseFolder(training, validation if validation.exists() else None, release.pixel_sizes_nm)
+
+
+def stored_file(release: Release, name: str) -> Path:
+    path = release.path / name
+    if not path.is_file():
+        raise InputError(f"{name} is missing from the stored files of {release}. Restore it from a backup.")
+    return path
+
+
+def root_files(release: Release) -> list[str]:
+    """The names of the data card, manifest and the other files beside the source folders."""
+    return sorted((path.name for path in release.path.glob("*.*") if path.is_file()), key=str.casefold)
+
+
+def release_zip(release: Release, use: str | None = None) -> tuple[str, Iterator[bytes]]:
+    """The name and the bytes of a zip of the whole release, or of its training or validation part."""
+    items = (release.items.filter(split=use) if use else release.items).order_by("pk")
+    pairs = [name for item in items for name in (item.image_file, item.mask_file)]
+    if not pairs:
+        raise InputError(f"{release} has no {use} set.")
+    described_by = [files.DATA_CARD, files.LORENZ_CURVE, files.METADATA_SHEET, files.MANIFEST]
+    others = [*described_by, files.coco_file(use)] if use else {*described_by, *root_files(release)}
+    # Checked now, because a download that has begun can only be broken off.
+    paths = {name: stored_file(release, name) for name in [*sorted(others), *pairs]}
+    folder = "-".join(filter(None, [release.path.name, use]))
+    return f"{folder}.zip", _zipped({f"{folder}/{name}": path for name, path in paths.items()})
+
+
+def _link(target: Path, link: Path) -> None:
+    link.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        link.hardlink_to(target)
+    except OSError:
+        link.symlink_to(target.absolute())
+
+
+class _Outlet(io.RawIOBase):
+    """A stream that cannot seek, so that zipfile never goes back to what has been sent."""
+
+    def __init__(self) -> None:
+        self._waiting = bytearray()
+
+    def write(self, data: Any) -> int:
+        self._waiting += data
+        return len(data)
+
+    def take(self) -> bytes:
+        data = bytes(self._waiting)
+        self._waiting.clear()
+        return data
+
+
+def _zipped(paths: dict[str, Path]) -> Iterator[bytes]:
+    outlet = _Outlet()
+    with zipfile.ZipFile(
+        outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as zipped:
+        for name, path in paths.items():
+            zipped.write(path, name)
+            yield outlet.take()
+    yield outlet.take()

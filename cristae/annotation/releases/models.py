@@ -1,0 +1,93 @@
+from pathlib import Path
+from typing import Any, NoReturn
+
+from django.db import models
+from django.urls import reverse
+
+from cristae.annotation.masks.models import MaskVersion
+from cristae.annotation.releases import split
+from cristae.errors import ConflictError
+from cristae.platform.core.models import ProjectRecord
+from cristae.platform.jobs.models import Job
+from cristae.platform.storage import stored_path
+
+_IMMUTABLE = "A release cannot be changed or deleted. Cut a new one instead."
+
+
+class Release(ProjectRecord):
+    """Verified masks with their images, frozen as a CEM-MitoLab folder. The row is written last."""
+
+    version = models.PositiveIntegerField()
+    notes = models.TextField(blank=True)
+    storage_key = models.CharField(max_length=200)
+    manifest_sha256 = models.CharField(max_length=64)
+    size_bytes = models.PositiveBigIntegerField()
+    mask_count = models.PositiveIntegerField()
+    object_count = models.PositiveIntegerField()
+    training_count = models.PositiveIntegerField()
+    validation_count = models.PositiveIntegerField()
+    summary = models.JSONField(help_text="The data card's facts, as they were when it was cut.")
+    holdouts = models.JSONField(help_text="What is kept for validation, by dataset id. The next inherits it.")
+    masks = models.ManyToManyField(MaskVersion, through="ReleasedMask", related_name="releases")
+    job = models.OneToOneField(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["project", "version"], name="one_release_per_version")]
+
+    def __str__(self) -> str:
+        return f"Release {self.version}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if not self._state.adding:
+            raise ConflictError(_IMMUTABLE)
+        super().save(*args, **kwargs)
+
+    def get_absolute_url(self) -> str:
+        return reverse("releases:detail", args=[self.pk])
+
+    def delete(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise ConflictError(_IMMUTABLE)
+
+    @property
+    def path(self) -> Path:
+        return stored_path(self.storage_key)
+
+    @property
+    def gap_count(self) -> int:
+        return self.mask_count - self.training_count - self.validation_count
+
+    @property
+    def pixel_sizes_nm(self) -> dict[str, float | None]:
+        """The width of a pixel in each source folder."""
+        return {source["name"]: source["pixel_size_nm"] for source in self.summary["sources"]}
+
+
+class ReleasedMask(models.Model):
+    """One image and mask of a release: `<source>/images/<name>.tiff` and its twin in `masks`."""
+
+    class Use(models.TextChoices):
+        TRAINING = split.TRAINING
+        VALIDATION = split.VALIDATION
+        GAP = split.GAP, "In the gap"
+
+    release = models.ForeignKey(Release, models.PROTECT, related_name="items")
+    mask = models.ForeignKey(MaskVersion, models.PROTECT, related_name="+")
+    source = models.CharField(max_length=200)
+    name = models.CharField(max_length=255)
+    split = models.CharField(max_length=20, choices=Use)
+    object_count = models.PositiveIntegerField()
+    labels_sha256 = models.CharField(max_length=64, help_text="Of the pixels, to tell a changed mask.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["release", "mask"], name="one_row_per_released_mask")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def image_file(self) -> str:
+        return f"{self.source}/images/{self.name}.tiff"
+
+    @property
+    def mask_file(self) -> str:
+        return f"{self.source}/masks/{self.name}.tiff"

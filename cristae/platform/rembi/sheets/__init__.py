@@ -1,0 +1,1 @@
+"""Metadata sheets as people save them. Nothing here needs Django."""
