@@ -9,8 +9,9 @@ from cristae.consensus.merging import (
     merge_subject,
     merge_subjects,
 )
-from cristae.consensus.model import CrowdModel, Skill, fit_crowd, should_retire
+from cristae.consensus.model import CrowdModel, Skill, fit_crowd
 from cristae.consensus.records import Answer
+from cristae.consensus.retirement import should_retire
 from cristae.consensus.simulation import Habits, simulate_answer, simulate_habits
 from cristae.consensus.subjects import Candidate, Consensus, ConsensusObject, Subject, first_answers
 from cristae.consensus.volumes import merge_volumes

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from cristae.consensus.indexing import group_pairs, sums
 from cristae.consensus.regions import Pairs
 
 CLIQUE_IOU = 0.75
@@ -24,14 +25,15 @@ def find_cliques(count: int, pairs: Pairs) -> np.ndarray:
     return components(count, pairs.first[close], pairs.second[close])
 
 
-def mean_ious(group_of: np.ndarray, pairs: Pairs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each two groups that overlap, and the mean IoU over all pairs of their detections."""
+def mean_overlaps(
+    group_of: np.ndarray, pairs: Pairs, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each two groups that overlap, and the mean value over all pairs of their detections (0 if apart)."""
     sizes = np.bincount(group_of)
     one, other = group_of[pairs.first], group_of[pairs.second]
-    keys = (np.minimum(one, other) * len(sizes) + np.maximum(one, other))[one != other]
-    keys, position = np.unique(keys, return_inverse=True)
-    first, second = np.divmod(keys, max(len(sizes), 1))
-    return first, second, np.bincount(position, pairs.ious[one != other]) / (sizes[first] * sizes[second])
+    across = one != other
+    first, second, position = group_pairs(np.minimum(one, other)[across], np.maximum(one, other)[across])
+    return first, second, sums(position, values[across], len(first)) / (sizes[first] * sizes[second])
 
 
 def group_detections(count: int, pairs: Pairs, neighbour_iou: float) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +42,7 @@ def group_detections(count: int, pairs: Pairs, neighbour_iou: float) -> tuple[np
     members: dict[int, set[int]] = {}
     for detection, clique in enumerate(clique_of.tolist()):
         members.setdefault(clique, set()).add(detection)
-    first, second, ious = mean_ious(clique_of, pairs)
+    first, second, ious = mean_overlaps(clique_of, pairs, pairs.ious)
     linked = ious >= neighbour_iou
     groups = push_and_pull(members, list(zip(first[linked].tolist(), second[linked].tolist(), strict=True)))
     group_of = np.repeat(np.arange(len(groups)), [len(group) for group in groups])

@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from cristae.consensus.indexing import starts_of
 from cristae.consensus.records import Answer
-from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, fill_polygons, overlapping_pairs, starts_of
+from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, fill_polygons, overlapping_pairs
 from cristae.consensus.subjects import Subject, first_answers
 from cristae.errors import InputError
 from cristae.limits import MAX_MASK_PIXELS
 
 _OUTLINES_PER_GROUP = 10_000
+_VERTICES_PER_GROUP = 300_000
 _PIXELS_PER_GROUP = 2**26
 
 
@@ -25,6 +27,11 @@ class Drawing:
     answer_starts: np.ndarray
     outlines: Regions
     answer_of: np.ndarray
+    perimeters: np.ndarray
+    bulges: np.ndarray
+    """The area that a smooth curve through each outline's corners would add to it."""
+    zooms: np.ndarray
+    """For each answer, the length as shown of one pixel of the mask."""
 
     @cached_property
     def annotator_counts(self) -> np.ndarray:
@@ -48,7 +55,7 @@ def draw_outlines(answer: Answer, shape: tuple[int, int]) -> np.ndarray:
 
     Outlines are scaled from the size shown to `shape` before they are filled, so small objects survive.
     """
-    outlines = draw_subjects([Subject(answer.subject_id, [answer], shape)]).outlines
+    outlines = draw_subject(Subject(answer.subject_id, [answer], shape)).outlines
     largest_first = outlines.take(np.argsort(-outlines.areas, kind="stable"))
     return largest_first.paint(range(len(outlines)), np.zeros(shape, np.int32))
 
@@ -56,22 +63,30 @@ def draw_outlines(answer: Answer, shape: tuple[int, int]) -> np.ndarray:
 def draw_in_groups(subjects: Iterable[Subject]) -> Iterator[Drawing]:
     """Draw a few hundred subjects at a time, however many there are."""
     group: list[Subject] = []
-    outlines = pixels = 0
+    counted: list[list[Answer]] = []
+    load = 0.0
     for subject in subjects:
         group.append(subject)
-        outlines += sum(len(answer.outlines) for answer in subject.answers)
-        pixels += subject.shape[0] * subject.shape[1]
-        if outlines >= _OUTLINES_PER_GROUP or pixels >= _PIXELS_PER_GROUP:
-            yield draw_subjects(group)
-            group, outlines, pixels = [], 0, 0
+        counted.append(first_answers(subject.answers))
+        lengths = [len(outline) for answer in counted[-1] for outline in answer.outlines]
+        pixels = subject.shape[0] * subject.shape[1]
+        load += max(
+            len(lengths) / _OUTLINES_PER_GROUP, sum(lengths) / _VERTICES_PER_GROUP, pixels / _PIXELS_PER_GROUP
+        )
+        if load >= 1:
+            yield _draw(group, counted)
+            group, counted, load = [], [], 0.0
     if group:
-        yield draw_subjects(group)
+        yield _draw(group, counted)
 
 
-def draw_subjects(subjects: Sequence[Subject]) -> Drawing:
+def draw_subject(subject: Subject) -> Drawing:
+    return _draw([subject], [first_answers(subject.answers)])
+
+
+def _draw(subjects: list[Subject], counted: list[list[Answer]]) -> Drawing:
     for subject in subjects:
         _check_shape(subject)
-    counted = [first_answers(subject.answers) for subject in subjects]
     answers = [answer for group in counted for answer in group]
     counts = np.array([len(group) for group in counted], np.int64)
     subject_of_answer = np.repeat(np.arange(len(subjects)), counts)
@@ -97,7 +112,32 @@ def draw_subjects(subjects: Sequence[Subject]) -> Drawing:
     )
     order = np.lexsort(keys)
     order = order[filled.areas[order] > 0]
-    return Drawing(subjects, answers, starts_of(counts), filled.take(order), answer_of[order])
+    perimeters, bulges = _measure_polygons(points, starts_of(lengths))
+    return Drawing(
+        subjects=subjects,
+        answers=answers,
+        answer_starts=starts_of(counts),
+        outlines=filled.take(order),
+        answer_of=answer_of[order],
+        perimeters=perimeters[order],
+        bulges=bulges[order],
+        zooms=scales.prod(axis=1) ** -0.5,
+    )
+
+
+def _measure_polygons(points: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Perimeters and bulges. People click on a curved edge, so their straight lines cut its bends short."""
+    corners = points[:, 0] + 1j * points[:, 1]
+    following = np.arange(1, len(corners) + 1)
+    following[starts[1:] - 1] = starts[:-1]
+    sides = corners[following] - corners
+    lengths, turns = np.abs(sides), np.angle(sides[following] * sides.conj())
+    # A turn near a right angle or beyond is meant as a corner.
+    bends = turns * np.clip((np.radians(88) - np.abs(turns)) / np.radians(10), 0, 1)
+    # The arc of a circle that turns by θ over a chord of length L adds about θL²/12. Shorter sides bound it.
+    added = bends * lengths * lengths[following] / 12
+    clockwise = np.sign(np.add.reduceat((corners.conj() * sides).imag, starts[:-1]))
+    return np.add.reduceat(lengths, starts[:-1]), clockwise * np.add.reduceat(added, starts[:-1])
 
 
 def _check_shape(subject: Subject) -> None:

@@ -10,6 +10,7 @@ from cristae.consensus.model import CrowdModel, fit_crowd
 from cristae.consensus.paper import decide_by_majority
 from cristae.consensus.regions import Regions, overlapping_pairs, without_overlap
 from cristae.consensus.subjects import Consensus, Shapes, Subject
+from cristae.consensus.weighted.deciding import decide_by_skill
 from cristae.errors import InputError
 from cristae.instances.matching import assign, f1_score
 from cristae.progress import Progress, portion, silent
@@ -67,7 +68,12 @@ def merge_subjects(
     _check_method(method)
     done = 0
     for drawing in draw_in_groups(subjects):
-        yield from _results(drawing, *decide_by_majority(drawing))
+        decided = (
+            decide_by_majority(drawing)
+            if method == "paper"
+            else decide_by_skill(drawing, model or CrowdModel())
+        )
+        yield from _results(drawing, *decided)
         done += len(drawing.subjects)
         progress(done / len(subjects), f"Merged {done:,} of {len(subjects):,} subjects")
 

@@ -1,41 +1,141 @@
-"""What has been learnt about a crowd."""
+"""What has been learnt about a crowd, and learning it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from cristae.consensus.drawing import draw_in_groups
 from cristae.consensus.subjects import Subject
+from cristae.consensus.weighted.disputes import (
+    USUAL_MERGE_RATE,
+    USUAL_SPLIT_RATE,
+    USUAL_TOUCHING_SHARE,
+    Counting,
+    Disputes,
+)
+from cristae.consensus.weighted.edges import USUAL_NOISE_PX, Hands, fit_hands
+from cristae.consensus.weighted.evidence import Evidence, combine, gather
+from cristae.consensus.weighted.existence import Kind, Sight, usual_sight
+from cristae.consensus.weighted.learning import fit_sight
+from cristae.errors import InputError
 from cristae.progress import Progress, silent
+
+_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Skill:
-    """One person's habits. Lengths are in pixels of the masks."""
+    """One person's habits. Lengths are in pixels of the image as shown; a positive bias is outward."""
 
-    subjects: int = 0
-    sensitivity: float = 0.75
-    false_marks_per_subject: float = 0.3
-    merge_rate: float = 0.1
-    split_rate: float = 0.03
-    edge_bias_px: float = 0.0
-    edge_noise_px: float = 1.5
+    subjects: int
+    sensitivity: float
+    false_marks_per_subject: float
+    merge_rate: float
+    split_rate: float
+    edge_bias_px: float
+    edge_noise_px: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CrowdModel:
-    skills: dict[str, Skill] = field(default_factory=dict)
+    """Read it through `skills`, and store it with `to_json`. `CrowdModel()` knows nobody yet."""
+
+    names: tuple[str, ...] = ()
+    subject_counts: tuple[int, ...] = ()
+    sight: Sight = field(default_factory=usual_sight)
+    counting: Counting = field(
+        default_factory=lambda: Counting(
+            np.array([USUAL_MERGE_RATE]), np.array([USUAL_SPLIT_RATE]), USUAL_TOUCHING_SHARE
+        )
+    )
+    hands: Hands = field(default_factory=lambda: Hands(np.zeros(1), np.array([USUAL_NOISE_PX])))
+
+    @cached_property
+    def skills(self) -> dict[str, Skill]:
+        real, decoy = self.sight.real, self.sight.decoy
+        columns = (
+            real.chances() @ real.density().sum(axis=0) / real.per_subject,
+            decoy.chances() @ decoy.density().sum(axis=0) + self.sight.stray_rates,
+            self.counting.merge_rates,
+            self.counting.split_rates,
+            self.hands.biases,
+            self.hands.noises,
+        )
+        rows = np.column_stack(columns)[:-1].tolist()
+        return {
+            name: Skill(count, *row)
+            for name, count, row in zip(self.names, self.subject_counts, rows, strict=True)
+        }
+
+    def numbers_of(self, names: Iterable[str]) -> np.ndarray:
+        """Each person's place in the model's arrays. Strangers share the last, a newcomer's."""
+        return np.array([self._numbers.get(name, len(self.names)) for name in names], np.int64)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
 
     def to_json(self) -> dict[str, Any]:
-        return {"version": 1, "skills": {name: asdict(skill) for name, skill in self.skills.items()}}
+        def plain(items: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {key: _plain(value) for key, value in items}
+
+        return {"version": _FORMAT_VERSION, **asdict(self, dict_factory=plain)}
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "CrowdModel":
-        return cls({name: Skill(**skill) for name, skill in document["skills"].items()})
+        if document.get("version") != _FORMAT_VERSION:
+            raise InputError(
+                f"This crowd model has format version {document.get('version')}; upgrade Cristae to read it."
+            )
+        sight = _with_arrays(document["sight"])
+        kinds = {name: Kind(**_with_arrays(sight.pop(name))) for name in ("real", "decoy")}
+        return cls(
+            names=tuple(document["names"]),
+            subject_counts=tuple(document["subject_counts"]),
+            sight=Sight(**sight, **kinds),
+            counting=Counting(**_with_arrays(document["counting"])),
+            hands=Hands(**_with_arrays(document["hands"])),
+        )
 
 
-def fit_crowd(subjects: Iterable[Subject], *, progress: Progress = silent) -> CrowdModel:
-    return CrowdModel({answer.annotator: Skill() for subject in subjects for answer in subject.answers})
+def fit_crowd(subjects: Collection[Subject], *, progress: Progress = silent) -> CrowdModel:
+    """Learn each person's habits from how they agree with the others, and with any known masks."""
+    numbers: dict[str, int] = {}
+
+    def pieces() -> Iterator[Evidence]:
+        done = 0
+        for drawing in draw_in_groups(sorted(subjects, key=lambda subject: subject.id)):
+            people = [numbers.setdefault(answer.annotator, len(numbers)) for answer in drawing.answers]
+            yield gather(drawing, np.array(people, np.int64), use_known_masks=True)
+            done += len(drawing.subjects)
+            progress(
+                0.7 * done / len(subjects), f"Compared the outlines of {done:,} of {len(subjects):,} subjects"
+            )
+
+    if not subjects:
+        return CrowdModel()
+    evidence = combine(pieces())
+    progress(0.7, f"Weighing {len(numbers):,} annotators")
+    disputes = Disputes(evidence)
+    counting = disputes.fit(len(numbers))
+    sight, real = fit_sight(evidence, disputes.settle(counting), len(numbers))
+    hands = fit_hands(evidence, real > 0.5, len(numbers))
+    counts = np.bincount(evidence.answer_person, minlength=len(numbers))
+    return CrowdModel(tuple(numbers), tuple(counts.tolist()), sight, counting, hands)
 
 
-def should_retire(subject: Subject, model: CrowdModel, *, limit: int) -> bool:
-    return len({answer.annotator for answer in subject.answers}) >= limit
+def _plain(value: Any) -> Any:
+    return (
+        np.asarray(value).tolist()
+        if isinstance(value, np.ndarray | np.generic)
+        else list(value)
+        if isinstance(value, tuple)
+        else value
+    )
+
+
+def _with_arrays(document: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.array(value) if isinstance(value, list) else value for key, value in document.items()}

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from cristae.consensus.indexing import ranges, starts_of
+
 TOP, LEFT, BOTTOM, RIGHT = range(4)
 
 
@@ -60,6 +62,15 @@ class Regions:
         _paint(self.runs, self.starts, indices.start, indices.stop, canvas)
         return canvas
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each region's centre (y, x), and the ratio of its long axis to its short one."""
+        sums = np.zeros((len(self), 5))
+        _sum_moments(self.runs, self.starts, sums)
+        y, x, yy, xx, xy = sums.T / np.maximum(self.areas, 1)
+        yy, xx, xy = yy - y * y + 1 / 12, xx - x * x, xy - x * y
+        gap = np.hypot(yy - xx, 2 * xy)
+        return np.column_stack([y, x]), np.sqrt((yy + xx + gap) / np.maximum(yy + xx - gap, 1e-3))
+
     def crop(self, index: int) -> np.ndarray:
         """One region as a boolean array the size of its box."""
         top, left, bottom, right = self.boxes[index]
@@ -77,19 +88,6 @@ class Pairs:
     second: np.ndarray
     shared: np.ndarray
     ious: np.ndarray
-
-
-def starts_of(counts: np.ndarray) -> np.ndarray:
-    """Where each of several lists starts when they are laid end to end, and then where the last ends."""
-    starts = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=starts[1:])
-    return starts
-
-
-def ranges(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """`arange(first, first + count)` for each pair, laid end to end."""
-    starts = starts_of(counts)
-    return np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts)
 
 
 def fill_polygons(points: np.ndarray, starts: np.ndarray, shapes: np.ndarray) -> Regions:
@@ -145,6 +143,18 @@ def _measure(runs: np.ndarray, starts: np.ndarray, areas: np.ndarray, boxes: np.
         areas[region] = area
         boxes[region, TOP], boxes[region, BOTTOM] = runs[first, 0], runs[end - 1, 0] + 1
         boxes[region, LEFT], boxes[region, RIGHT] = left, right
+
+
+@njit(cache=True, nogil=True)
+def _sum_moments(runs: np.ndarray, starts: np.ndarray, sums: np.ndarray) -> None:
+    for region in range(len(sums)):
+        for run in range(starts[region], starts[region + 1]):
+            y, x, length = runs[run, 0] + 0.5, (runs[run, 1] + runs[run, 2]) / 2, runs[run, 2] - runs[run, 1]
+            sums[region, 0] += length * y
+            sums[region, 1] += length * x
+            sums[region, 2] += length * y * y
+            sums[region, 3] += length * (x * x + length * length / 12)
+            sums[region, 4] += length * x * y
 
 
 @njit(cache=True, nogil=True)

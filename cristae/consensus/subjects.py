@@ -1,6 +1,6 @@
 """What consensus takes and what it gives back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -16,11 +16,11 @@ class Subject:
     """An image and all that was said about it. Outlines are scaled to `shape`, the mask's height and width.
 
     `known_mask` is a gold or proofread mask of that shape. It teaches the crowd model; the subject's own
-    consensus is still made from the answers, so the two can be compared.
+    consensus is still made from the answers, so the two can be compared. `answers` is read several times.
     """
 
     id: str
-    answers: Sequence[Answer]
+    answers: Iterable[Answer]
     shape: tuple[int, int]
     known_mask: np.ndarray | None = None
 
@@ -86,8 +86,14 @@ class Consensus:
     @property
     def labels(self) -> np.ndarray:
         """A new int32 mask, with objects numbered from 1."""
+        return self.draw(np.int32)
+
+    def draw(self, dtype: type[np.integer]) -> np.ndarray:
+        """`labels` in another type, which must be able to hold the number of objects."""
         shapes, indices = self._accepted
-        return shapes.regions.paint(indices, np.zeros(self.shape, np.int32))
+        if len(indices) > np.iinfo(dtype).max:
+            raise ValueError(f"{len(indices)} labels do not fit in {dtype.__name__}.")
+        return shapes.regions.paint(indices, np.zeros(self.shape, dtype))
 
     @cached_property
     def objects(self) -> tuple[ConsensusObject, ...]:

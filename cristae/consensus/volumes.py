@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cristae.consensus.cliques import SAME_OBJECT_IOU, components, group_detections
-from cristae.consensus.regions import Pairs, ranges, starts_of
+from cristae.consensus.indexing import group_pairs, join_on
+from cristae.consensus.regions import Pairs
 from cristae.errors import InputError
 
 _NEIGHBOUR_IOU = 0.01
@@ -33,7 +34,7 @@ def merge_volumes(volumes: Sequence[np.ndarray], *, min_votes: int | None = None
     owners = detections[atoms, voters]
 
     groups, members = group_detections(count, _overlaps(atoms, owners, sizes, count), _NEIGHBOUR_IOU)
-    left, right = _join(owners, members)
+    left, right = join_on(owners, members)
     keys, votes = np.unique(atoms[left] << 32 | groups[right], return_counts=True)
     won_atoms, won_groups, votes = (
         array[votes >= needed] for array in (keys >> 32, keys & 0xFFFFFFFF, votes)
@@ -115,18 +116,10 @@ def _number_detections(labels: list[np.ndarray], positions: np.ndarray, sizes: n
     return detections
 
 
-def _join(keys: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of positions at which the two arrays hold the same value."""
-    counts = np.bincount(others, minlength=keys.max(initial=0) + 1)
-    right = np.argsort(others, kind="stable")[ranges(starts_of(counts)[keys], counts[keys])]
-    return np.repeat(np.arange(len(keys)), counts[keys]), right
-
-
 def _overlaps(atoms: np.ndarray, owners: np.ndarray, sizes: np.ndarray, count: int) -> Pairs:
     """Overlaps between sets of atoms, where `atoms[k]` belongs to set `owners[k]`."""
-    left, right = _join(atoms, atoms)
+    left, right = join_on(atoms, atoms)
     once = owners[left] < owners[right]
-    keys, position = np.unique(owners[left[once]] << 32 | owners[right[once]], return_inverse=True)
-    first, second = keys >> 32, keys & 0xFFFFFFFF
+    first, second, position = group_pairs(owners[left[once]], owners[right[once]])
     shared, totals = np.bincount(position, sizes[atoms[left[once]]]), np.bincount(owners, sizes[atoms], count)
     return Pairs(first, second, shared, shared / (totals[first] + totals[second] - shared))

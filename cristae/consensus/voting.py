@@ -3,7 +3,10 @@
 import numpy as np
 from numba import njit
 
-from cristae.consensus.regions import BOTTOM, LEFT, RIGHT, TOP, Regions, starts_of
+from cristae.consensus.indexing import distinct_pairs, starts_of
+from cristae.consensus.regions import BOTTOM, LEFT, RIGHT, TOP, Regions
+
+_LEVELS = 1024
 
 
 def vote(
@@ -37,9 +40,40 @@ def vote(
     return Regions.from_runs(runs, run_starts)
 
 
+def blend(
+    regions: Regions, groups: np.ndarray, weights: np.ndarray, areas: np.ndarray, radii: np.ndarray
+) -> Regions:
+    """For each group, the `areas[group]` pixels that its regions cover most, and none that none covers.
+
+    Smoothing the weighted cover over `radii[group]` pixels turns its median edge into nearly a mean one.
+    """
+    members = np.argsort(groups, kind="stable")
+    starts = starts_of(np.bincount(groups, minlength=len(areas)))
+    boxes = _enclosing_boxes(regions, members, starts) + radii[:, None] * [-1, -1, 1, 1]
+    cells = (boxes[:, BOTTOM:] - boxes[:, :BOTTOM]).prod(axis=1).max(initial=0)
+    shares = (weights / np.bincount(groups, weights)[groups]).astype(np.float32)
+    runs, run_starts = np.empty((2 * len(regions.runs), 3), np.int32), np.zeros_like(starts)
+    work, histogram = np.zeros((3, cells), np.float32), np.zeros(_LEVELS + 2, np.int64)
+    _blend(
+        regions.runs,
+        regions.starts,
+        members,
+        shares,
+        starts,
+        boxes,
+        areas,
+        radii,
+        work,
+        histogram,
+        runs,
+        run_starts,
+    )
+    return Regions.from_runs(runs, run_starts)
+
+
 def count_voters(groups: np.ndarray, voters: np.ndarray) -> np.ndarray:
     """How many different voters each group has."""
-    return np.bincount(np.unique(groups << 32 | voters) >> 32)
+    return np.bincount(distinct_pairs(groups, voters)[0])
 
 
 def _enclosing_boxes(regions: Regions, members: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -75,6 +109,69 @@ def _vote(
                     last_voter[cell] = voters[member]
         level = float(needed[group])
         won_starts[group + 1] = _runs_reaching(tally, level, top, left, height, width, won, won_starts[group])
+
+
+@njit(cache=True, nogil=True)
+def _blend(
+    runs: np.ndarray,
+    run_starts: np.ndarray,
+    members: np.ndarray,
+    shares: np.ndarray,
+    starts: np.ndarray,
+    boxes: np.ndarray,
+    areas: np.ndarray,
+    radii: np.ndarray,
+    work: np.ndarray,
+    histogram: np.ndarray,
+    won: np.ndarray,
+    won_starts: np.ndarray,
+) -> None:
+    for group in range(len(boxes)):
+        top, left = boxes[group, TOP], boxes[group, LEFT]
+        height, width = boxes[group, BOTTOM] - top, boxes[group, RIGHT] - left
+        cover, spare, score = work[0, : height * width], work[1, : height * width], work[2, : height * width]
+        cover[:] = 0
+        for member in members[starts[group] : starts[group + 1]]:
+            share = shares[member]
+            for run in range(run_starts[member], run_starts[member + 1]):
+                offset = (runs[run, 0] - top) * width - left
+                line = cover[offset + runs[run, 1] : offset + runs[run, 2]]
+                for cell in range(len(line)):
+                    line[cell] += share
+        _smooth(cover, spare, radii[group], 1)
+        _smooth(spare, score, radii[group], width)
+        level = _level_for_area(cover, score, histogram, areas[group])
+        won_starts[group + 1] = _runs_reaching(score, level, top, left, height, width, won, won_starts[group])
+
+
+@njit(cache=True, nogil=True)
+def _smooth(source: np.ndarray, target: np.ndarray, radius: int, stride: int) -> None:
+    """A triangular filter along one axis, in at most nine taps. The margin keeps rows from mixing."""
+    target[:] = 0
+    step = (radius + 3) // 4 + (radius == 0)
+    reach = radius // step
+    for tap in range(-reach, reach + 1):
+        weight, shift = np.float32((reach + 1 - abs(tap)) / (reach + 1) ** 2), tap * step * stride
+        taken, given = source[max(shift, 0) :], target[max(-shift, 0) :]
+        for cell in range(len(source) - abs(shift)):
+            given[cell] += weight * taken[cell]
+
+
+@njit(cache=True, nogil=True)
+def _level_for_area(cover: np.ndarray, score: np.ndarray, histogram: np.ndarray, area: float) -> float:
+    """Turn `score` into whole levels, 0 where nothing covers, and find the level that `area` pixels reach."""
+    histogram[:] = 0
+    for cell in range(len(cover)):
+        level = 0
+        if cover[cell] > 0:
+            level = 1 + int((_LEVELS - 1) * (0.85 * score[cell] + 0.15 * cover[cell]))
+            histogram[level] += 1
+        score[cell] = level
+    level, reached = _LEVELS + 1, 0
+    while level > 1 and (reached == 0 or reached + histogram[level - 1] / 2 <= area):
+        level -= 1
+        reached += histogram[level]
+    return float(level)
 
 
 @njit(cache=True, nogil=True)

@@ -1,0 +1,40 @@
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from cristae.cli._output import TerminalProgress, json_option, path_type, print_note, print_result
+from cristae.consensus import METHODS
+from cristae.consensus.exports import ExportReport
+from cristae.consensus.folder import merge_export
+
+
+@click.command()
+@click.argument("export", type=path_type)
+@click.option("--out", type=path_type, required=True, help="Folder for the masks and tables.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="weighted",
+    show_default=True,
+    help="Weigh each person by their skill, or take the published majority vote.",
+)
+@click.option("--workflow", metavar="ID", help="Use only this workflow's classifications.")
+@json_option
+def command(export: Path, out: Path, method: str, workflow: str | None, as_json: bool) -> None:
+    """Merge the outlines in a Zooniverse classification EXPORT into one mask for each subject."""
+    report = ExportReport()
+    summary = merge_export(export, out, report, method=method, workflow=workflow, progress=TerminalProgress())
+    for line in report.lines():
+        print_note(line)
+    if guessed := summary.guessed_sizes:
+        print_note(
+            f"The export gives no image size for {len(guessed):,} subject(s) ({', '.join(guessed[:5])}), "
+            "so their size is a guess. Measured from the top left corner, outlines are where drawn."
+        )
+    print_result(
+        {"out": out, "method": method, **asdict(summary), **report.as_dict()},
+        f"Subjects {summary.subjects:,}, annotators {summary.annotators:,}, "
+        f"classifications {summary.classifications:,}, objects {summary.objects:,}. Written to {out}.",
+        as_json=as_json,
+    )

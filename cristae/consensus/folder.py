@@ -1,0 +1,137 @@
+"""From a Zooniverse export to a folder of masks and tables."""
+
+import csv
+import hashlib
+import struct
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+from imagecodecs import zlibng_encode
+
+from cristae.consensus.exports import ExportReport, read_export
+from cristae.consensus.merging import merge_subjects, score_annotators
+from cristae.consensus.model import Skill, fit_crowd
+from cristae.consensus.spool import spool_subjects
+from cristae.consensus.subjects import Consensus
+from cristae.errors import InputError
+from cristae.files import require_replaceable, staged
+from cristae.progress import Progress, portion, silent
+
+_SUBJECT_COLUMNS = ("subject_id", "annotators", "strength", "doubt", "objects")
+_OBJECT_COLUMNS = ("subject_id", "label", "probability", "votes")
+_ANNOTATOR_COLUMNS = ("annotator", "subjects", "f1", *(column.name for column in fields(Skill)[1:]))
+_WRITTEN = {"masks", "subjects.csv", "objects.csv", "annotators.csv"}
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Summary:
+    subjects: int
+    annotators: int
+    classifications: int
+    objects: int
+    guessed_sizes: list[str]
+    """Subjects for which the export does not say how large the image was."""
+
+
+def merge_export(
+    export: Path,
+    folder: Path,
+    report: ExportReport,
+    *,
+    method: str,
+    workflow: str | None = None,
+    progress: Progress = silent,
+) -> Summary:
+    """Write the whole folder or, on any failure, leave what was there."""
+    folder = folder.resolve()
+    _require_only_results(folder)
+    with staged(folder) as draft, tempfile.TemporaryFile(dir=draft.parent) as spool:
+        answers = read_export(export, report, workflow=workflow, progress=portion(progress, 0, 0.5))
+        subjects, guessed = spool_subjects(answers, spool, report)
+        model = fit_crowd(subjects, progress=portion(progress, 0.5, 0.7))
+        (draft / "masks").mkdir(parents=True)
+        counts: list[int] = []
+        results = merge_subjects(subjects, model, method=method, progress=portion(progress, 0.7, 1))
+        scores = score_annotators(_written(results, draft, counts))
+        with _table(draft / "annotators.csv", _ANNOTATOR_COLUMNS) as add_annotator:
+            for name, score in scores.items():
+                add_annotator(name, score.subjects, score.f1, *astuple(model.skills[name])[1:])
+    classifications = sum(score.subjects for score in scores.values())
+    return Summary(len(subjects), len(scores), classifications, sum(counts), guessed)
+
+
+def _require_only_results(folder: Path) -> None:
+    """An earlier result is replaced whole, so nothing else may be in it."""
+    require_replaceable(folder, marker="subjects.csv")
+    others = sorted(path.name for path in folder.glob("[!.]*") if path.name not in _WRITTEN)
+    if others:
+        raise InputError(f"{folder} also holds {others[0]}, which would be lost; give a new or empty folder.")
+
+
+def _written(results: Iterable[Consensus], folder: Path, counts: list[int]) -> Iterator[Consensus]:
+    """Pass each result on once it is on disk, noting its number of objects in `counts`."""
+    with (
+        _table(folder / "subjects.csv", _SUBJECT_COLUMNS) as add_subject,
+        _table(folder / "objects.csv", _OBJECT_COLUMNS) as add_object,
+    ):
+        for result in results:
+            counts.append(len(result.objects))
+            add_subject(result.subject_id, result.annotators, result.strength, result.doubt, counts[-1])
+            for found in result.objects:
+                add_object(result.subject_id, found.label, found.probability, found.votes)
+            labels = result.draw(np.uint16 if counts[-1] < 2**16 else np.uint32)
+            (folder / "masks" / f"{_file_stem(result.subject_id)}.tiff").write_bytes(_tiff(labels))
+            yield result
+
+
+@contextmanager
+def _table(path: Path, columns: Sequence[str]) -> Iterator[Callable[..., object]]:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        yield lambda *values: writer.writerow(map(_cell, values))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:z.4f}"
+    # Volunteers choose their own names, and a spreadsheet would run one that starts like a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def _file_stem(subject_id: str) -> str:
+    stem = quote(subject_id, safe="")
+    return stem if len(stem) <= _LONGEST_NAME else hashlib.sha256(stem.encode()).hexdigest()
+
+
+def _tiff(labels: np.ndarray) -> bytes:
+    """A baseline TIFF of one deflated strip. A general writer would take longer than the merging."""
+    strip = zlibng_encode(labels.astype(labels.dtype.newbyteorder("<"), copy=False), level=2)
+    height, width = labels.shape
+    short, long = 3, 4
+    padded = strip + bytes(len(strip) % 2)
+    tags = (
+        (256, long, width),
+        (257, long, height),
+        (258, short, 8 * labels.itemsize),
+        (259, short, 8),  # compression: deflate
+        (262, short, 1),  # black is zero
+        (273, long, 8),  # where the strip starts
+        (277, short, 1),  # samples in a pixel
+        (278, long, height),  # rows in a strip
+        (279, long, len(strip)),
+    )
+    directory = b"".join([struct.pack("<HHII", tag, kind, 1, value) for tag, kind, value in tags])
+    return (
+        struct.pack("<2sHI", b"II", 42, 8 + len(padded))
+        + padded
+        + struct.pack("<H", len(tags))
+        + directory
+        + bytes(4)
+    )

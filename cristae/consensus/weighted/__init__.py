@@ -1,0 +1,1 @@
+"""The `weighted` method: a model of each person, fitted to the crowd at hand."""
