@@ -1,15 +1,17 @@
 """Answers for tests, recorded as real ones are."""
 
 import itertools
+import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from skimage.measure import find_contours
 
+from cristae.annotation.batches.opening import batch_open
 from cristae.annotation.crowd.models import Source
 from cristae.annotation.crowd.services import Received, classifications_record
 from cristae.consensus import Answer
-from tests.support.factories import make_mask, make_subject
+from tests.support.factories import make_batch, make_mask, make_subject
 
 START = datetime(2026, 3, 2, 9, tzinfo=UTC)
 _numbers = itertools.count(1)
@@ -61,3 +63,16 @@ def gold_copy(batch, labels=None, original=None):
         original = make_subject(dataset, state="verified", origin="expert", is_gold=True)
         make_mask(original, labels, "edit")
     return make_subject(dataset, original.patch, batch=batch, gold_original=original)
+
+
+def open_here(dataset, size=3, **fields):
+    """A batch that is open on the built-in page."""
+    batch = make_batch(dataset, size, **{"early_retirement": False, **fields})
+    return batch_open(batch=batch, channel=Source.CLASSROOM)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)

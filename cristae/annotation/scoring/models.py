@@ -1,8 +1,10 @@
+import numpy as np
 from django.db import models
 
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.crowd.models import Annotator, Classification
 from cristae.annotation.masks.models import MaskVersion
+from cristae.instances import decode_labels
 from cristae.instances.matching import f1_score
 
 
@@ -40,6 +42,10 @@ class Score(models.Model):
 
     def __str__(self) -> str:
         return f"Classification {self.classification_id} against {self.reference}"
+
+    @property
+    def right_labels(self) -> np.ndarray:
+        return self.mask.labels if self.mask else decode_labels(self.others_data or b"")
 
     @property
     def f1_50(self) -> float:

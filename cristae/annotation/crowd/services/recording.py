@@ -79,7 +79,8 @@ def classifications_record(*, project: Project, source: Source, received: Sequen
 def _locked_subjects(project: Project, ids: Collection[int]) -> dict[int, Subject]:
     rows = Subject.objects.filter(project=project, pk__in=ids, batch__isnull=False).order_by("pk")
     subjects = {
-        row.pk: row for row in rows.select_related("batch", "patch__dataset").select_for_update(of=["self"])
+        row.pk: row
+        for row in rows.select_related("batch", "patch__dataset").select_for_update(of=["self"], no_key=True)
     }
     if missing := set(ids) - set(subjects):
         raise InputError(f"Subject {min(missing)} is in none of this project's batches.")

@@ -19,7 +19,7 @@ def subjects_retire(*, batch: Batch, subject_ids: Collection[int] | None = None,
     waiting = batch.subjects.filter(state=Subject.State.OPEN, retired_at=None)
     if subject_ids is not None:
         waiting = waiting.filter(pk__in=subject_ids)
-    ids = list(waiting.order_by("pk").select_for_update().values_list("pk", flat=True))
+    ids = list(waiting.order_by("pk").select_for_update(no_key=True).values_list("pk", flat=True))
     if ids:
         waiting.update(retired_at=timezone.now(), retired_early=early)
         subjects_mark_changed(project=batch.project, subject_ids=ids)

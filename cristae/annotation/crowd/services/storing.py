@@ -24,7 +24,7 @@ def consensus_store(*, case: Case, result: Consensus) -> None:
     }
     provenance = {"method": case.batch.consensus_method, "annotators": result.annotators}
     with transaction.atomic():
-        subject = Subject.objects.select_for_update().get(pk=case.subject.pk)
+        subject = Subject.objects.select_for_update(no_key=True).get(pk=case.subject.pk)
         subject.patch = case.subject.patch
         latest = mask_latest(subject)
         if not _belongs_to_crowd(subject, latest):

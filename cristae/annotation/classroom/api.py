@@ -1,0 +1,126 @@
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.urls import reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import routers, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from cristae.annotation.batches.frames import subject_shown_shape
+from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.batches.opening import batch_open
+from cristae.annotation.classroom import selectors, services
+from cristae.annotation.classroom.models import Assignment
+from cristae.imaging import encode_jpeg, render_for_volunteers
+from cristae.platform.accounts.models import Role
+from cristae.platform.core.downloads import image_response
+from cristae.platform.core.viewsets import ProjectViewSet
+from cristae.platform.datasets.pixels import patch_frame_count, patch_frames
+
+_by_token = extend_schema(parameters=[OpenApiParameter("token", OpenApiTypes.UUID, "path")])
+
+
+class ClassroomSubjectSerializer(serializers.Serializer):
+    """All that an annotator learns about a subject."""
+
+    token = serializers.UUIDField()
+    height = serializers.IntegerField()
+    width = serializers.IntegerField()
+    frames = serializers.IntegerField(help_text="The middle one is outlined.")
+    image_url = serializers.CharField(help_text="The frames, one above the other.")
+
+
+class ClassroomTurnSerializer(serializers.Serializer):
+    subject = ClassroomSubjectSerializer(allow_null=True)
+    answered = serializers.IntegerField()
+
+
+_POINT = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+
+
+@extend_schema_field({"type": "array", "items": {"type": "array", "items": _POINT, "minItems": 3}})
+class OutlinesField(serializers.ListField):
+    """The service checks the points, far quicker than a field for each would."""
+
+
+class ClassroomAnswerSerializer(serializers.Serializer):
+    outlines = OutlinesField(help_text="Polygons of x, y within one frame. None at all is an answer too.")
+    confidence = serializers.IntegerField(min_value=1, max_value=5)
+
+
+class ClassroomViewSet(ProjectViewSet):
+    queryset = Assignment.objects.none()
+    serializer_class = ClassroomTurnSerializer
+    roles = (Role.ANNOTATOR,)
+    lookup_field = "subject__token"
+    lookup_url_kwarg = "token"
+    lookup_value_regex = "[0-9a-f-]{36}"
+
+    def get_queryset(self) -> QuerySet[Assignment]:
+        if getattr(self, "swagger_fake_view", False):
+            return Assignment.objects.none()
+        related = ("annotator", "subject__project", "subject__patch__dataset")
+        return selectors.assignments_of(self.member).select_related(*related)
+
+    @extend_schema(request=None)
+    @action(detail=False, methods=["post"])
+    def next(self, request: Request) -> Response:
+        """The subject that the caller has in hand, else a new one. It is null when none is left for them."""
+        assignment = services.assignment_next(member=self.member)
+        subject = assignment and Subject.objects.select_related("patch__dataset").get(
+            pk=assignment.subject_id
+        )
+        turn = {"subject": subject and _described(subject), "answered": selectors.answers_given(self.member)}
+        return Response(ClassroomTurnSerializer(turn).data)
+
+    @_by_token
+    @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
+    @action(detail=True)
+    def image(self, request: Request, token: str) -> HttpResponse:
+        frames = render_for_volunteers(patch_frames(self.get_object().subject.patch))
+        return image_response(encode_jpeg(frames.reshape(-1, frames.shape[-1])), "image/jpeg")
+
+    @_by_token
+    @extend_schema(request=ClassroomAnswerSerializer, responses={204: None})
+    @action(detail=True, methods=["post"])
+    def answer(self, request: Request, token: str) -> Response:
+        """Sending it again is harmless: the first answer stands."""
+        services.assignment_answer(assignment=self.get_object(), **self.validated(ClassroomAnswerSerializer))
+        return Response(status=204)
+
+    @_by_token
+    @extend_schema(request=None, responses={204: None})
+    @action(detail=True, methods=["post"])
+    def skip(self, request: Request, token: str) -> Response:
+        services.assignment_release(assignment=self.get_object())
+        return Response(status=204)
+
+
+def _described(subject: Subject) -> dict[str, object]:
+    height, width = subject_shown_shape(subject)
+    return {
+        "token": subject.token,
+        "height": height,
+        "width": width,
+        "frames": patch_frame_count(subject.patch),
+        "image_url": reverse("api:classroom-image", args=[subject.token]),
+    }
+
+
+class BatchClassroomViewSet(ProjectViewSet):
+    queryset = Batch.objects.all()
+
+    @extend_schema(request=None, responses={204: None})
+    @action(detail=True, methods=["post"], url_path="open-here")
+    def open_here(self, request: Request, pk: str) -> Response:
+        """Mix in gold, and offer the batch on the built-in annotation page."""
+        batch_open(batch=self.get_object(), channel=Batch.Channel.CLASSROOM)
+        return Response(status=204)
+
+
+router = routers.SimpleRouter()
+router.register("classroom", ClassroomViewSet, basename="classroom")
+router.register("batches", BatchClassroomViewSet, basename="batch-classroom")
+urlpatterns = router.urls

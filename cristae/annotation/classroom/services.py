@@ -1,0 +1,119 @@
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from cristae.annotation.batches.frames import subject_shown_shape
+from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.classroom import selectors
+from cristae.annotation.classroom.models import Assignment
+from cristae.annotation.crowd.models import Annotator, Source
+from cristae.annotation.crowd.services import Received, classifications_record
+from cristae.annotation.crowd.services.annotators import annotator_of_member
+from cristae.consensus import Answer
+from cristae.errors import InputError
+from cristae.limits import MAX_OUTLINE_VERTICES, MAX_OUTLINES_PER_CLASSIFICATION
+from cristae.platform.accounts.access import Member
+
+HOLD = timedelta(minutes=20)
+_FARTHEST_POINT = 1e6
+
+
+def assignment_next(*, member: Member) -> Assignment | None:
+    """The subject that this person has in hand, else a new one, else None. Asking again changes nothing."""
+    annotator = annotator_of_member(member=member)
+    in_hand = annotator.assignments.filter(held_until__isnull=False)
+    if (current := in_hand.first()) and _resume(current):
+        return current
+    try:
+        taken = (_take_from(batch, annotator) for batch in selectors.batches_open_here(member.project))
+        return next(filter(None, taken), None)
+    except IntegrityError:
+        # The same person asked twice at once, and the other request won.
+        return in_hand.first()
+
+
+def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confidence: int) -> None:
+    """Record outlines, each a list of x, y in the image as shown. Sending again changes nothing."""
+    now, subject = timezone.now(), assignment.subject
+    seconds = (now - assignment.started_at).total_seconds()
+    answer = Answer(
+        classification_id=str(assignment.pk),
+        subject_id=str(subject.pk),
+        annotator=assignment.annotator.key,
+        outlines=_checked(outlines),
+        confidence=confidence,
+        created_at=now,
+        seconds=seconds if seconds < HOLD.total_seconds() else None,
+        shown_shape=subject_shown_shape(subject),
+    )
+    received = Received(subject.pk, answer, annotations=[{"outlines": outlines, "confidence": confidence}])
+    # Together, so that the place is never seen as both held and filled, or as neither.
+    with transaction.atomic():
+        classifications_record(project=subject.project, source=Source.CLASSROOM, received=[received])
+        assignment_release(assignment=assignment)
+
+
+def assignment_release(*, assignment: Assignment) -> None:
+    """Give up the place. This person is not given the subject again."""
+    Assignment.objects.filter(pk=assignment.pk).update(held_until=None)
+
+
+def _take_from(batch: Batch, annotator: Annotator) -> Assignment | None:
+    for choices, may_share in selectors.choices_for(annotator, batch):
+        # A choice fails when someone else took it meanwhile, so look again while there are new ones.
+        tried: set[int] = set()
+        while subject_ids := [pk for pk in choices.all() if pk not in tried]:
+            tried.update(subject_ids)
+            for subject_id in subject_ids:
+                with transaction.atomic():
+                    if subject := _locked_if_free(subject_id, annotator.pk, may_share=may_share):
+                        return annotator.assignments.create(
+                            subject=subject, patch_id=subject.patch_id, held_until=timezone.now() + HOLD
+                        )
+    return None
+
+
+def _resume(assignment: Assignment) -> bool:
+    now = timezone.now()
+    row = Assignment.objects.filter(pk=assignment.pk, held_until__isnull=False)
+    if row.filter(held_until__gt=now).update(held_until=now + HOLD):
+        return True
+    with transaction.atomic():
+        if _locked_if_free(assignment.subject_id, assignment.annotator_id, may_share=True):
+            return bool(row.update(held_until=now + HOLD, started_at=now))
+        row.update(held_until=None)
+        return False
+
+
+def _locked_if_free(subject_id: int, annotator_id: int, *, may_share: bool) -> Subject | None:
+    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related("batch")
+    subject = locked.get(pk=subject_id)
+    if subject.retired_at or subject.state != Subject.State.OPEN or subject.batch is None:
+        return None
+    holders = selectors.holds().filter(subject=subject).exclude(annotator=annotator_id).count()
+    has_room = subject.annotator_count + holders < subject.batch.retirement_limit
+    return subject if has_room and (may_share or not holders) else None
+
+
+def _checked(outlines: Sequence[Any]) -> tuple[np.ndarray, ...]:
+    if len(outlines) > MAX_OUTLINES_PER_CLASSIFICATION:
+        raise InputError(f"An answer can have at most {MAX_OUTLINES_PER_CLASSIFICATION:,} outlines.")
+    checked = []
+    for number, outline in enumerate(outlines, start=1):
+        try:
+            points = np.array(outline)
+        except ValueError:
+            points = np.zeros(0)
+        is_polygon = points.dtype.kind in "if" and points.ndim == 2 and points.shape[1] == 2
+        if not is_polygon or not 3 <= len(points) <= MAX_OUTLINE_VERTICES:
+            raise InputError(
+                f"Outline {number} must be a list of 3 to {MAX_OUTLINE_VERTICES:,} points, each x, y."
+            )
+        if not (np.abs(points) < _FARTHEST_POINT).all():
+            raise InputError(f"Outline {number} has a point that is nowhere near the image.")
+        checked.append(points.astype(np.float32))
+    return tuple(checked)

@@ -1,0 +1,132 @@
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import mixins, routers, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from cristae.annotation.batches.models import Batch
+from cristae.annotation.crowd.api import query_of
+from cristae.annotation.crowd.models import Annotator
+from cristae.annotation.crowd.services import annotators as services
+from cristae.annotation.scoring import coaching, plots, selectors
+from cristae.annotation.scoring import serializers as shapes
+from cristae.annotation.scoring.models import Score
+from cristae.errors import InputError
+from cristae.platform.accounts.access import ANY_ROLE
+from cristae.platform.accounts.models import User
+from cristae.platform.core.viewsets import ProjectViewSet
+
+_SCOPE = [shapes.ScoreScopeSerializer]
+
+
+class ScopedViewSet(ProjectViewSet):
+    def scope(self) -> dict:
+        scope = query_of(self.request, shapes.ScoreScopeSerializer)
+        if "batch" in scope:
+            scope["batch"] = get_object_or_404(Batch, project=self.member.project, pk=scope["batch"])
+        return scope
+
+    def paged(self, rows: QuerySet | list, serializer_class: type[serializers.Serializer]) -> Response:
+        return self.get_paginated_response(serializer_class(self.paginate_queryset(rows), many=True).data)
+
+
+class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
+    queryset = Annotator.objects.all()
+    serializer_class = shapes.AnnotatorSerializer
+
+    @extend_schema(parameters=_SCOPE, responses=shapes.StandingSerializer(many=True))
+    def list(self, request: Request) -> Response:
+        """Everyone who has answered, with their scores and flags."""
+        return self.paged(selectors.standings(self.member.project, **self.scope()), shapes.StandingSerializer)
+
+    @extend_schema(parameters=_SCOPE, responses=shapes.AccuracyPlotSerializer(many=True))
+    @action(detail=False, pagination_class=None)
+    def plots(self, request: Request) -> Response:
+        """Accuracy over time, against confidence, and against the number of annotators."""
+        drawn = plots.crowd_plots(self.member.project, **self.scope())
+        return Response(shapes.AccuracyPlotSerializer(drawn, many=True).data)
+
+    @extend_schema(responses=shapes.ScoreReportSerializer)
+    @action(detail=True)
+    def report(self, request: Request, pk: str) -> Response:
+        report = coaching.report_for(Annotator.objects.filter(pk=self.get_object().pk))
+        return Response(shapes.ScoreReportSerializer(report).data)
+
+    @extend_schema(request=shapes.AnnotatorAccountSerializer)
+    @action(detail=True, methods=["put"])
+    def account(self, request: Request, pk: str) -> Response:
+        """Link a Zooniverse name to a member, or with null to nobody."""
+        annotator, user_id = self.get_object(), self.validated(shapes.AnnotatorAccountSerializer)["user"]
+        user = User.objects.filter(pk=user_id, memberships__project=self.member.project).first()
+        if user_id is not None and user is None:
+            raise InputError("Choose one of this project's members.")
+        services.annotator_link_user(annotator=annotator, user=user)
+        return Response(self.get_serializer(annotator).data)
+
+    @extend_schema(request=None, responses={201: shapes.PrivateLinkSerializer})
+    @action(detail=True, methods=["post"])
+    def link(self, request: Request, pk: str) -> Response:
+        """Make a private link to their scores. It is not shown again, and replaces any earlier one."""
+        path = services.annotator_create_link(annotator=self.get_object())
+        return Response({"url": request.build_absolute_uri(path)}, status=201)
+
+    @link.mapping.delete
+    def revoke_link(self, request: Request, pk: str) -> Response:
+        services.annotator_revoke_link(annotator=self.get_object())
+        return Response(status=204)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def erase(self, request: Request, pk: str) -> Response:
+        """Forget who this was. Their outlines stay."""
+        annotator = self.get_object()
+        services.annotator_erase(annotator=annotator)
+        return Response(self.get_serializer(annotator).data)
+
+
+class ScoreViewSet(ScopedViewSet):
+    queryset = Score.objects.none()
+    serializer_class = shapes.AnswerScoreSerializer
+
+    @extend_schema(parameters=_SCOPE)
+    def list(self, request: Request) -> Response:
+        """The score of each classification."""
+        scores = selectors.scores_in(self.member.project, **self.scope()).order_by("classification")
+        return self.paged(scores, shapes.AnswerScoreSerializer)
+
+
+class OwnScoreViewSet(ScopedViewSet):
+    queryset = Score.objects.none()
+    roles = ANY_ROLE
+
+    @extend_schema(responses=shapes.ScoreReportSerializer)
+    @action(detail=False)
+    def report(self, request: Request) -> Response:
+        """The caller's own scores and trend."""
+        report = coaching.report_for(selectors.identities_of_member(self.member))
+        return Response(shapes.ScoreReportSerializer(report).data)
+
+    @extend_schema(responses=shapes.OwnAnswerSerializer(many=True))
+    @action(detail=False)
+    def answers(self, request: Request) -> Response:
+        """The caller's scored answers, newest first, each with the right mask."""
+        scores = coaching.scored_answers(selectors.identities_of_member(self.member))
+        return self.paged(scores, shapes.OwnAnswerSerializer)
+
+    @extend_schema(request=shapes.OwnCreditSerializer, responses=shapes.OwnCreditSerializer)
+    @action(detail=False, methods=["put"])
+    def credit(self, request: Request) -> Response:
+        """Agree to be named in future releases, or with an empty name withdraw."""
+        credit = self.validated(shapes.OwnCreditSerializer)
+        services.annotator_of_member(member=self.member)
+        services.annotators_set_credit(annotators=selectors.identities_of_member(self.member), **credit)
+        return Response(credit)
+
+
+router = routers.SimpleRouter()
+router.register("annotators", AnnotatorViewSet, basename="annotator")
+router.register("scores", ScoreViewSet, basename="score")
+router.register("my-scores", OwnScoreViewSet, basename="own-score")
+urlpatterns = router.urls
