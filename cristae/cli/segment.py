@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,13 +10,17 @@ from cristae import training
 from cristae.cli._models import device_option, float32_option, scale_option
 from cristae.cli._output import TerminalProgress, json_option, path_type, print_note, print_result
 from cristae.errors import InputError
+from cristae.progress import Progress
 from cristae.training.settings import MODES, require_positive
+
+if TYPE_CHECKING:
+    from cristae.training.inference.summary import Summary
 
 
 @click.command("segment")
 @click.argument("path", type=path_type)
 @click.option("--model", "model_path", required=True, type=path_type, metavar="MODEL", help="A model folder.")
-@click.option("--out", required=True, type=path_type, metavar="LABELS", help="A .tif or .zarr to write.")
+@click.option("--out", required=True, type=path_type, metavar="LABELS", help="A .tif, .zarr or folder.")
 @click.option("--mode", type=click.Choice(MODES), help="[default: stack for a volume, 2d for an image]")
 @click.option(
     "--voxel-size", nargs=3, type=float, metavar="Z Y X", help="In nm, instead of what the file says."
@@ -50,24 +54,34 @@ def command(
     """Find the mitochondria in PATH: an image, a volume or a folder of slices.
 
     A volume of any size is worked through in blocks. If a run is stopped, the same command continues it.
+    For a folder of unrelated images, give a folder as --out: each image gets a TIFF of its own.
     """
     from cristae.imaging import estimate_window, open_volume
+    from cristae.training.inference.folders import segment_each
 
     settings = training.SegmentationSettings(**choices)
     for size in voxel_size or ():
         require_positive("voxel size", size)
-    if out.resolve().is_relative_to(path.resolve()):
+    if out.resolve().is_relative_to(path.resolve()) or path.resolve().is_relative_to(out.resolve()):
         raise InputError(f"{out} would overwrite or join the images in {path}; give another place.")
-    volume = open_volume(path, array=array, channel=channel)
-    volume.voxel_size_nm = voxel_size or volume.voxel_size_nm
     model = training.load_model(model_path, device=device, mixed_precision=mixed_precision)
-    window = estimate_window(volume, inverted=invert)
-    summary = training.segment_to_file(
-        volume, model, out, mode=mode, settings=settings, window=window, progress=TerminalProgress()
-    )
-    for warning in summary.warnings:
-        print_note(f"Warning: {warning}")
-    document = {"labels": out, **asdict(summary), "device": str(model.device)}
-    print_result(
-        document, f"{out}: {summary.objects:,} objects ({summary.mode}; {model.device})", as_json=as_json
-    )
+
+    def segment_file(image: Path, labels: Path, progress: Progress) -> "Summary":
+        volume = open_volume(image, array=array, channel=channel)
+        volume.voxel_size_nm = voxel_size or volume.voxel_size_nm
+        window = estimate_window(volume, inverted=invert)
+        summary = training.segment_to_file(
+            volume, model, labels, mode=mode, settings=settings, window=window, progress=progress
+        )
+        for warning in summary.warnings:
+            print_note(f"Warning: {warning}")
+        return summary
+
+    if path.is_dir() and not out.suffix:
+        summaries = segment_each(path, out, segment_file, TerminalProgress())
+        files = {name: asdict(summary) for name, summary in summaries.items()}
+        result = {"objects": sum(summary.objects for summary in summaries.values()), "files": files}
+    else:
+        result = asdict(segment_file(path, out, TerminalProgress()))
+    document = {"labels": out, **result, "device": str(model.device)}
+    print_result(document, f"{out}: {result['objects']:,} objects ({model.device})", as_json=as_json)

@@ -73,9 +73,9 @@ def _translated(theirs: Mapping[str, Tensor], network: MitoNet) -> Iterator[tupl
             yield f"{ours}.norm.bias", bias
             yield f"{ours}.norm.running_var", torch.full_like(bias, 1 - 1e-5)
     for ours, layer in _plain_layers().items():
-        for part, target in network.get_submodule(ours).named_parameters():
+        for part, _ in network.get_submodule(ours).named_parameters():
             value = require(layer, part)
-            yield f"{ours}.{part}", value[..., 0] if (value.ndim, target.ndim) == (3, 2) else value
+            yield f"{ours}.{part}", value[..., None] if value.ndim == 3 else value
 
 
 def _normalised_layers(network: MitoNet) -> dict[str, tuple[str, str]]:

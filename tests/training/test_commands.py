@@ -51,3 +51,20 @@ def test_show_and_score(cristae, data, model_folder):
     assert "Pixel size: 8 nm" in cristae("model", "show", model_folder).stdout
     scores = json.loads(cristae("model", "score", model_folder, data, "--json").stdout)
     assert scores["sources"]["simulated"]["images"] == 3
+
+
+def test_a_folder_of_unrelated_images_gets_a_file_each(tmp_path, cristae, model_folder):
+    images, out = tmp_path / "images", tmp_path / "labels"
+    images.mkdir()
+    shapes = {"cell.tif": (30, 50), "cell.tiff": (41, 20), "liver.tif": (9, 9)}
+    for name, shape in shapes.items():
+        tifffile.imwrite(images / name, synthetic_volume((1, *shape))[0][0])
+    result = cristae("segment", images, "--model", model_folder, "--out", out, "--json")
+    written = {name: tifffile.imread(out / name).shape for name in json.loads(result.stdout)["files"]}
+    assert written == {"cell.tif.tif": (30, 50), "cell.tiff.tif": (41, 20), "liver.tif": (9, 9)}
+
+    (images / "torn.tif").write_bytes(b"II*\0")
+    assert (
+        "torn.tif" in cristae("segment", images, "--model", model_folder, "--out", tmp_path / "more").stderr
+    )
+    assert not (tmp_path / "more").exists()

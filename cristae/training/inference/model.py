@@ -11,9 +11,10 @@ import torch
 from cristae.errors import InputError
 from cristae.training.card import ModelCard
 from cristae.training.devices import Device, choose_device
+from cristae.training.inference.fusing import prepare_for_inference
 from cristae.training.networks import Network
 from cristae.training.networks.base import HEAD_STRIDE, INPUT_MULTIPLE, normalise
-from cristae.training.networks.layers import ConvNorm, resize
+from cristae.training.networks.layers import resize
 from cristae.training.presets import preset_named
 from cristae.training.store import read_model
 
@@ -34,11 +35,7 @@ class Model:
     def __init__(self, network: Network, card: ModelCard, device: Device) -> None:
         self.card, self.device = card, device
         self.preset = preset_named(card.preset)
-        network.eval().requires_grad_(False)
-        for module in list(network.modules()):
-            if isinstance(module, ConvNorm):
-                module.fold()
-        self._network = network.to(device.where, device.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._network = prepare_for_inference(network, device)
 
     @torch.inference_mode()
     def fields(self, images: np.ndarray, min_logit: float, *, tile_size: int = TILE_SIZE) -> list[Fields]:

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from cristae.training.networks import losses
 from cristae.training.networks.base import HEAD_STRIDE, Heads, Network, Targets
-from cristae.training.networks.layers import Aspp, ConvNorm, resize
+from cristae.training.networks.layers import Aspp, ConvNorm, output_layer, resize
 from cristae.training.networks.resnet import ResNet
 
 # Offsets are tens of pixels. Predicting them in this unit lets a short run reach that range.
@@ -25,18 +25,17 @@ class Compact(Network):
         self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0)
         self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
         self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
-        # Four logits a position unfold into a 2 × 2 block, which sharpens edges at almost no cost.
-        self.semantic_head = _head(32, 4, bias=-2.0)
-        self.centre_head = _head(16, 1)
-        self.offset_head = _head(16, 2)
+        self.semantic_head = _EdgeHead()
+        self.centre_head = _head(1)
+        self.offset_head = _head(2)
 
     def forward(self, images: Tensor) -> Heads:
-        *shallow, deepest = self.encoder(images)
+        stem, *shallow, deepest = self.encoder(images)
         features = self.aspp(deepest)
         for skip, fuse, detail in zip(self.skips, self.fuses, reversed(shallow), strict=True):
             features = fuse(torch.cat([resize(features, detail.shape[2:]), skip(detail)], 1))
         return Heads(
-            semantic=functional.pixel_shuffle(self.semantic_head(features).float(), 2),
+            semantic=self.semantic_head(features, stem).float(),
             centres=self.centre_head(features).float(),
             offsets=self.offset_head(features).float() * _OFFSET_UNIT,
         )
@@ -57,8 +56,20 @@ class Compact(Network):
         }
 
 
-def _head(width: int, outputs: int, *, bias: float = 0.0) -> nn.Sequential:
-    last = nn.Conv2d(width, outputs, 1)
-    nn.init.normal_(last.weight, std=0.01)
-    last.bias = nn.Parameter(torch.full((outputs,), bias))
-    return nn.Sequential(ConvNorm(48, width, 3), last)
+class _EdgeHead(nn.Module):
+    """Logits at stride 2, whose edges follow the encoder's first features."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.coarse = ConvNorm(48, 16, 3)
+        self.fine = ConvNorm(64, 16, 1, relu=False)
+        self.logits = nn.Conv2d(16, 1, 3, padding=1)
+        # Most pixels are background.
+        self.logits.bias = nn.Parameter(torch.tensor([-2.0]))
+
+    def forward(self, features: Tensor, stem: Tensor) -> Tensor:
+        return self.logits(resize(self.coarse(features), stem.shape[2:]).add_(self.fine(stem)).relu_())
+
+
+def _head(outputs: int) -> nn.Sequential:
+    return nn.Sequential(ConvNorm(48, 16, 3), output_layer(16, outputs, spread=0.01))

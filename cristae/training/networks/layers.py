@@ -61,5 +61,13 @@ class Aspp(nn.Module):
         return self.dropout(self.project(torch.cat(scales, 1)))
 
 
+def output_layer(inputs: int, outputs: int, *, spread: float) -> nn.Conv2d:
+    """The last layer of a head, which starts by answering almost 0."""
+    layer = nn.Conv2d(inputs, outputs, 1)
+    nn.init.normal_(layer.weight, std=spread)
+    layer.bias = nn.Parameter(torch.zeros(outputs))
+    return layer
+
+
 def resize(features: Tensor, size: Sequence[int], *, align_corners: bool = False) -> Tensor:
     return functional.interpolate(features, tuple(size), mode="bilinear", align_corners=align_corners)

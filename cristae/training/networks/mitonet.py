@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from cristae.training.networks import losses
 from cristae.training.networks.base import Heads, Network, Targets
-from cristae.training.networks.layers import Aspp, ConvNorm, SeparableConvNorm, resize
+from cristae.training.networks.layers import Aspp, ConvNorm, SeparableConvNorm, output_layer, resize
 from cristae.training.networks.point_rend import PointRend
 from cristae.training.networks.resnet import ResNet
 
@@ -20,8 +20,8 @@ class Decoder(nn.Module):
         self.fuse = SeparableConvNorm(_WIDTH + skip_width, _WIDTH, 5)
 
     def forward(self, stages: list[Tensor]) -> Tensor:
-        context = resize(self.aspp(stages[-1]), stages[0].shape[2:], align_corners=True)
-        return self.fuse(torch.cat([context, self.skip(stages[0])], 1))
+        context = resize(self.aspp(stages[-1]), stages[1].shape[2:], align_corners=True)
+        return self.fuse(torch.cat([context, self.skip(stages[1])], 1))
 
 
 class MitoNet(Network):
@@ -66,7 +66,4 @@ class MitoNet(Network):
 
 
 def _head(outputs: int) -> nn.Sequential:
-    last = nn.Conv2d(_WIDTH, outputs, 1)
-    nn.init.normal_(last.weight, std=0.001)
-    last.bias = nn.Parameter(torch.zeros(outputs))
-    return nn.Sequential(SeparableConvNorm(_WIDTH, _WIDTH, 5), last)
+    return nn.Sequential(SeparableConvNorm(_WIDTH, _WIDTH, 5), output_layer(_WIDTH, outputs, spread=0.001))

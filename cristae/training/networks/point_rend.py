@@ -18,21 +18,22 @@ class PointRend(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.hidden = nn.ModuleList(nn.Linear(width + 1, width) for _ in range(3))
-        self.output = nn.Linear(width + 1, 1)
+        self.hidden = nn.ModuleList(nn.Conv2d(width + 1, width, 1) for _ in range(3))
+        self.output = nn.Conv2d(width + 1, 1, 1)
 
     def forward(self, coarse: Tensor, features: Tensor, points: Tensor) -> Tensor:
-        values = _sample(features, points)
-        logits = _sample(coarse, points)
-        dtype = self.output.weight.dtype
-        values, logits = values.to(dtype), logits.to(dtype)
+        """The new logit of each point."""
+        values, logits = (
+            _sample(maps.float(), points).to(features.dtype, memory_format=torch.channels_last)
+            for maps in (features, coarse)
+        )
         for layer in self.hidden:
-            values = layer(torch.cat([values, logits], 2)).relu_()
-        return self.output(torch.cat([values, logits], 2))[..., 0].float()
+            values = layer(_joined(values, logits)).relu_()
+        return self.output(_joined(values, logits)).flatten(1).float()
 
     def refine(self, coarse: Tensor, features: Tensor) -> Tensor:
         """Logits at four times the resolution of `coarse`."""
-        logits, features = coarse, features.float()
+        logits = coarse
         for _ in range(_DOUBLINGS):
             height, width = 2 * logits.shape[2], 2 * logits.shape[3]
             flat = resize(logits, (height, width)).flatten(1)
@@ -49,14 +50,19 @@ class PointRend(nn.Module):
         uncertain = int(_UNCERTAIN_SHARE * _TRAINING_POINTS)
         with torch.no_grad():
             candidates = torch.rand(len(coarse), _CANDIDATE_POINTS, 2, device=coarse.device)
-            chosen = _sample(coarse, candidates).abs().topk(uncertain, 1, largest=False).indices
+            chosen = _sample(coarse, candidates).flatten(1).abs().topk(uncertain, 1, largest=False).indices
             anywhere = torch.rand(len(coarse), _TRAINING_POINTS - uncertain, 2, device=coarse.device)
-            points = torch.cat([candidates.gather(1, chosen.expand(-1, -1, 2)), anywhere], 1)
-            truth = _sample(foreground, points, mode="nearest")[..., 0]
-        return functional.binary_cross_entropy_with_logits(self(coarse, features.float(), points), truth)
+            points = torch.cat([candidates.gather(1, chosen[..., None].expand(-1, -1, 2)), anywhere], 1)
+            truth = _sample(foreground, points, mode="nearest").flatten(1)
+        return functional.binary_cross_entropy_with_logits(self(coarse, features, points), truth)
 
 
 def _sample(maps: Tensor, points: Tensor, mode: str = "bilinear") -> Tensor:
-    """Values shaped (image, point, channel)."""
+    """Values shaped (image, channel, point, 1)."""
     grid = 2 * points[:, :, None] - 1
-    return functional.grid_sample(maps, grid, mode=mode, align_corners=False)[..., 0].transpose(1, 2)
+    return functional.grid_sample(maps, grid, mode=mode, align_corners=False)
+
+
+def _joined(values: Tensor, logits: Tensor) -> Tensor:
+    """Joined along channels, and still with the channels last in memory."""
+    return torch.cat([values.movedim(1, 3), logits.movedim(1, 3)], 3).movedim(3, 1)

@@ -18,7 +18,7 @@ class Residual(nn.Module):
 
 
 class ResNet(nn.Module):
-    """Gives the features of each stage. The first is at stride 4, and none is coarser than stride 16."""
+    """Gives the features of the stem, at stride 2, and of each stage, from stride 4 to at most 16."""
 
     def __init__(self, depths: tuple[int, ...], *, bottleneck: bool) -> None:
         super().__init__()
@@ -40,10 +40,12 @@ class ResNet(nn.Module):
             self.channels.append(inputs)
 
     def forward(self, images: Tensor) -> list[Tensor]:
-        features = [self.pool(self.stem(images))]
+        features = [self.stem(images)]
+        latest = self.pool(features[0])
         for stage in self.stages:
-            features.append(stage(features[-1]))
-        return features[1:]
+            latest = stage(latest)
+            features.append(latest)
+        return features
 
     def conventional_names(self) -> dict[str, tuple[str, str]]:
         """For each `ConvNorm`, what published ResNets call its convolution and its batch norm."""

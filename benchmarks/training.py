@@ -1,0 +1,116 @@
+"""Accuracy of the `compact` preset on real EM, binned by 2, after a fixed time of training.
+
+Slices 0 to 13 of each stack train, and 16 to 19 test. Scores are in 2D, pooled over those four, and an object
+of the truth is a connected piece of its binary mask. Run it alone: training is by the clock.
+
+    joint      10 minutes on all three datasets
+    transfer   for each dataset, 3 minutes on the other two, then 3 on 64 of its own patches (18 in all)
+    swav       1 minute of training on 16 patches of each, with and without 2 of SwAV before it (8 in all)
+"""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from _training import DATA, Row, parser, print_table, write_source
+
+from cristae.imaging import open_labels, open_volume
+from cristae.imaging.patches import bin_pixels
+from cristae.training import TrainingSettings, load_model, pretrain, score_model, train
+
+FOLDERS = {"epfl": "epfl/stack", "vnc": "vnc", "sbem": "sbem"}
+TARGETS = {"epfl": 0.88, "vnc": 0.80, "sbem": 0.80}
+TRAINING, TESTING = slice(0, 14), slice(16, 20)
+PATCH = 224
+
+
+class Study:
+    def __init__(self, folder: Path, *, quick: bool) -> None:
+        self.folder, self.quick = folder, quick
+        random = np.random.default_rng(0)
+        for name, place in FOLDERS.items():
+            images = open_volume(DATA / "em" / place / "images")
+            masks = open_labels(DATA / "em" / place / "mitochondria", like=images)
+            pairs = [
+                (bin_pixels(image, 2), (bin_pixels((mask > 0).astype(np.float32), 2) >= 0.5).astype(np.uint8))
+                for image, mask in zip(images, masks, strict=True)
+            ]
+            write_source(folder / "train" / name, pairs[TRAINING])
+            write_source(folder / "test" / name, pairs[TESTING])
+            patches = [_patch(pairs[TRAINING], random) for _ in range(64)]
+            write_source(folder / "patches" / name, patches)
+            write_source(folder / "few" / name, patches[:16])
+
+    def settings(self, minutes: float, *, pretrained: bool = True) -> TrainingSettings:
+        return TrainingSettings(
+            preset="compact", minutes=minutes, iterations=2 if self.quick else None, pretrained=pretrained
+        )
+
+    def joint(self) -> Iterator[Row]:
+        card = train(self.folder / "train", self.folder / "joint", self.settings(10))
+        yield "steps in 10 minutes", f"{card.steps} ({card.device})", "", None
+        for name, score in score_model(
+            load_model(self.folder / "joint"), self.folder / "test"
+        ).sources.items():
+            for measure, figure in (("IoU", score.iou), ("F1@50", score.f1_50)):
+                yield (
+                    f"10 minutes on all three: {name}, {measure}",
+                    f"{figure:.3f}",
+                    f">= {TARGETS[name]}",
+                    figure >= TARGETS[name],
+                )
+
+    def transfer(self) -> Iterator[Row]:
+        unseen = []
+        for name in FOLDERS:
+            others, general, tuned = (
+                self.folder / f"{part}-{name}" for part in ("without", "general", "tuned")
+            )
+            shutil.copytree(self.folder / "train", others, ignore=shutil.ignore_patterns(name))
+            train(others, general, self.settings(3))
+            unseen.append(self._iou(general, name))
+            yield f"trained on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
+            train(self.folder / "patches" / name, tuned, self.settings(3), start_from=general)
+            iou = self._iou(tuned, name)
+            yield f"then 3 minutes on 64 patches: {name}, IoU", f"{iou:.3f}", ">= 0.8", iou >= 0.8
+        mean = float(np.mean(unseen))
+        yield "trained on the other two: mean IoU", f"{mean:.3f}", ">= 0.6", mean >= 0.6
+
+    def swav(self) -> Iterator[Row]:
+        for start, pretrained in (("scratch", False), ("ImageNet", True)):
+            encoder, model = self.folder / "encoder", self.folder / "model"
+            pretrain(self.folder / "patches", encoder, self.settings(2, pretrained=pretrained))
+            figures = []
+            for start_from in (None, encoder):
+                train(
+                    self.folder / "few", model, self.settings(1, pretrained=pretrained), start_from=start_from
+                )
+                figures.append(np.mean([self._iou(model, name) for name in FOLDERS]))
+            yield f"mean IoU from {start}, without and with SwAV", "{:.3f}, {:.3f}".format(*figures), "", None
+
+    def _iou(self, model: Path, name: str) -> float:
+        return score_model(load_model(model), self.folder / "test" / name).overall.iou
+
+
+def _patch(
+    pairs: list[tuple[np.ndarray, np.ndarray]], random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    image, mask = pairs[random.integers(len(pairs))]
+    box = tuple(slice(start, start + PATCH) for start in random.integers(np.array(image.shape) - PATCH + 1))
+    return image[box], mask[box]
+
+
+def main() -> None:
+    arguments = parser(__doc__, ["joint", "transfer", "swav"]).parse_args()
+    if not (DATA / "em").is_dir():
+        sys.exit(f"This benchmark needs the reference data; set CRISTAE_DATA (nothing at {DATA}).")
+    with tempfile.TemporaryDirectory() as folder:
+        study = Study(Path(folder), quick=arguments.quick)
+        print_table(row for name in arguments.rows for row in getattr(study, name)())
+
+
+if __name__ == "__main__":
+    main()
