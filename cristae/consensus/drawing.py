@@ -1,6 +1,6 @@
 """Outlines to pixels, for many subjects at once so that numpy works on long arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,13 +17,18 @@ _OUTLINES_PER_GROUP = 10_000
 _VERTICES_PER_GROUP = 300_000
 _PIXELS_PER_GROUP = 2**26
 
+Group = list[tuple[Subject, list[Answer]]]
+"""Subjects, each with the answers that count."""
+
 
 @dataclass(frozen=True)
 class Drawing:
     """The counted answers of some subjects, and their outlines in an order that only content decides."""
 
-    subjects: Sequence[Subject]
-    answers: list[Answer]
+    subject_ids: list[str]
+    shapes: np.ndarray
+    known: dict[int, Regions]
+    annotators: list[str]
     answer_starts: np.ndarray
     outlines: Regions
     answer_of: np.ndarray
@@ -39,7 +44,7 @@ class Drawing:
 
     @cached_property
     def subject_of_answer(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.subjects)), self.annotator_counts)
+        return np.repeat(np.arange(len(self.subject_ids)), self.annotator_counts)
 
     @cached_property
     def subject_of(self) -> np.ndarray:
@@ -60,38 +65,38 @@ def draw_outlines(answer: Answer, shape: tuple[int, int]) -> np.ndarray:
     return largest_first.paint(range(len(outlines)), np.zeros(shape, np.int32))
 
 
-def draw_in_groups(subjects: Iterable[Subject]) -> Iterator[Drawing]:
-    """Draw a few hundred subjects at a time, however many there are."""
-    group: list[Subject] = []
-    counted: list[list[Answer]] = []
+def in_groups(subjects: Iterable[Subject]) -> Iterator[Group]:
+    """A few hundred subjects at a time, or fewer if they are large."""
+    group: Group = []
     load = 0.0
     for subject in subjects:
-        group.append(subject)
-        counted.append(first_answers(subject.answers))
-        lengths = [len(outline) for answer in counted[-1] for outline in answer.outlines]
+        answers = first_answers(subject.answers)
+        group.append((subject, answers))
+        lengths = [len(outline) for answer in answers for outline in answer.outlines]
         pixels = subject.shape[0] * subject.shape[1]
         load += max(
             len(lengths) / _OUTLINES_PER_GROUP, sum(lengths) / _VERTICES_PER_GROUP, pixels / _PIXELS_PER_GROUP
         )
         if load >= 1:
-            yield _draw(group, counted)
-            group, counted, load = [], [], 0.0
+            yield group
+            group, load = [], 0.0
     if group:
-        yield _draw(group, counted)
+        yield group
 
 
 def draw_subject(subject: Subject) -> Drawing:
-    return _draw([subject], [first_answers(subject.answers)])
+    return draw_group([(subject, first_answers(subject.answers))])
 
 
-def _draw(subjects: list[Subject], counted: list[list[Answer]]) -> Drawing:
+def draw_group(group: Group) -> Drawing:
+    subjects, counted = zip(*group, strict=True)
     for subject in subjects:
         _check_shape(subject)
-    answers = [answer for group in counted for answer in group]
-    counts = np.array([len(group) for group in counted], np.int64)
+    answers = [answer for each in counted for answer in each]
+    counts = np.array([len(each) for each in counted], np.int64)
     subject_of_answer = np.repeat(np.arange(len(subjects)), counts)
     shapes = np.array([subject.shape for subject in subjects], np.int64)[subject_of_answer]
-    shown = [a.shown_shape or s.shape for s, group in zip(subjects, counted, strict=True) for a in group]
+    shown = [a.shown_shape or s.shape for s, each in group for a in each]
     scales = (shapes / np.reshape(shown, (-1, 2)))[:, ::-1]
 
     polygons = [outline for answer in answers for outline in answer.outlines]
@@ -114,8 +119,14 @@ def _draw(subjects: list[Subject], counted: list[list[Answer]]) -> Drawing:
     order = order[filled.areas[order] > 0]
     perimeters, bulges = _measure_polygons(points, starts_of(lengths))
     return Drawing(
-        subjects=subjects,
-        answers=answers,
+        subject_ids=[subject.id for subject in subjects],
+        shapes=np.array([subject.shape for subject in subjects], np.int64),
+        known={
+            index: Regions.from_labels(subject.known_mask)
+            for index, subject in enumerate(subjects)
+            if subject.known_mask is not None
+        },
+        annotators=[answer.annotator for answer in answers],
         answer_starts=starts_of(counts),
         outlines=filled.take(order),
         answer_of=answer_of[order],

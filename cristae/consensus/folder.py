@@ -5,8 +5,10 @@ import hashlib
 import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass, fields
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,8 +16,9 @@ import numpy as np
 from imagecodecs import zlibng_encode
 
 from cristae.consensus.exports import ExportReport, read_export
-from cristae.consensus.merging import merge_subjects, score_annotators
-from cristae.consensus.model import Skill, fit_crowd
+from cristae.consensus.merging import fit_and_merge, score_annotators
+from cristae.consensus.model import Skill
+from cristae.consensus.parallel import in_threads
 from cristae.consensus.spool import spool_subjects
 from cristae.consensus.subjects import Consensus
 from cristae.errors import InputError
@@ -51,14 +54,18 @@ def merge_export(
     """Write the whole folder or, on any failure, leave what was there."""
     folder = folder.resolve()
     _require_only_results(folder)
-    with staged(folder) as draft, tempfile.TemporaryFile(dir=draft.parent) as spool:
+    with (
+        staged(folder) as draft,
+        tempfile.TemporaryFile(dir=draft.parent) as spool,
+        tempfile.TemporaryFile(dir=draft.parent) as scratch,
+    ):
         answers = read_export(export, report, workflow=workflow, progress=portion(progress, 0, 0.5))
         subjects, guessed = spool_subjects(answers, spool, report)
-        model = fit_crowd(subjects, progress=portion(progress, 0.5, 0.7))
+        model, groups = fit_and_merge(subjects, scratch, method=method, progress=portion(progress, 0.5, 1))
         (draft / "masks").mkdir(parents=True)
         counts: list[int] = []
-        results = merge_subjects(subjects, model, method=method, progress=portion(progress, 0.7, 1))
-        scores = score_annotators(_written(results, draft, counts))
+        with closing(in_threads(partial(_write_masks, draft / "masks"), groups)) as written:
+            scores = score_annotators(_tabulated(chain.from_iterable(written), draft, counts))
         with _table(draft / "annotators.csv", _ANNOTATOR_COLUMNS) as add_annotator:
             for name, score in scores.items():
                 add_annotator(name, score.subjects, score.f1, *astuple(model.skills[name])[1:])
@@ -74,8 +81,15 @@ def _require_only_results(folder: Path) -> None:
         raise InputError(f"{folder} also holds {others[0]}, which would be lost; give a new or empty folder.")
 
 
-def _written(results: Iterable[Consensus], folder: Path, counts: list[int]) -> Iterator[Consensus]:
-    """Pass each result on once it is on disk, noting its number of objects in `counts`."""
+def _write_masks(folder: Path, results: list[Consensus]) -> list[Consensus]:
+    for result in results:
+        labels = result.draw(np.uint16 if len(result.objects) < 2**16 else np.uint32)
+        (folder / f"{_file_stem(result.subject_id)}.tiff").write_bytes(_tiff(labels))
+    return results
+
+
+def _tabulated(results: Iterable[Consensus], folder: Path, counts: list[int]) -> Iterator[Consensus]:
+    """Pass each result on once it is in the tables, noting its number of objects in `counts`."""
     with (
         _table(folder / "subjects.csv", _SUBJECT_COLUMNS) as add_subject,
         _table(folder / "objects.csv", _OBJECT_COLUMNS) as add_object,
@@ -85,8 +99,6 @@ def _written(results: Iterable[Consensus], folder: Path, counts: list[int]) -> I
             add_subject(result.subject_id, result.annotators, result.strength, result.doubt, counts[-1])
             for found in result.objects:
                 add_object(result.subject_id, found.label, found.probability, found.votes)
-            labels = result.draw(np.uint16 if counts[-1] < 2**16 else np.uint32)
-            (folder / "masks" / f"{_file_stem(result.subject_id)}.tiff").write_bytes(_tiff(labels))
             yield result
 
 
@@ -112,7 +124,7 @@ def _file_stem(subject_id: str) -> str:
 
 def _tiff(labels: np.ndarray) -> bytes:
     """A baseline TIFF of one deflated strip. A general writer would take longer than the merging."""
-    strip = zlibng_encode(labels.astype(labels.dtype.newbyteorder("<"), copy=False), level=2)
+    strip = zlibng_encode(labels.astype(labels.dtype.newbyteorder("<"), copy=False), level=1)
     height, width = labels.shape
     short, long = 3, 4
     padded = strip + bytes(len(strip) % 2)

@@ -1,21 +1,28 @@
 """Merging answers into masks, by either method, and scoring annotators against the result."""
 
+import pickle
+import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import IO
 
 import numpy as np
 
-from cristae.consensus.drawing import Drawing, draw_in_groups
-from cristae.consensus.model import CrowdModel, fit_crowd
+from cristae.consensus.drawing import Drawing, in_groups
+from cristae.consensus.model import CrowdModel, Survey, fit_surveys, survey_group, survey_subjects
 from cristae.consensus.paper import decide_by_majority
+from cristae.consensus.parallel import in_threads
 from cristae.consensus.regions import Regions, overlapping_pairs, without_overlap
 from cristae.consensus.subjects import Consensus, Shapes, Subject
 from cristae.consensus.weighted.deciding import decide_by_skill
+from cristae.consensus.weighted.evidence import Evidence
 from cristae.errors import InputError
 from cristae.instances.matching import assign, f1_score
 from cristae.progress import Progress, portion, silent
 
 METHODS = ("weighted", "paper")
+_SURVEY_BYTES_IN_MEMORY = 64 * 1024**2
 
 
 @dataclass(frozen=True)
@@ -43,11 +50,32 @@ def merge_crowd(
     subjects: Collection[Subject], *, method: str = "weighted", progress: Progress = silent
 ) -> CrowdResult:
     """Learn everyone's skill from these subjects, then merge each. No order of the input matters."""
+    with tempfile.SpooledTemporaryFile(_SURVEY_BYTES_IN_MEMORY) as scratch:
+        model, groups = fit_and_merge(subjects, scratch, method=method, progress=progress)
+        results = {consensus.subject_id: consensus for group in groups for consensus in group}
+    in_given_order = {subject.id: results[subject.id] for subject in subjects}
+    return CrowdResult(model, in_given_order, score_annotators(results.values()))
+
+
+def fit_and_merge(
+    subjects: Collection[Subject], scratch: IO[bytes], *, method: str, progress: Progress
+) -> tuple[CrowdModel, Iterator[list[Consensus]]]:
+    """The model, and results group by group. Drawn outlines wait in `scratch`, a private empty file."""
     _check_method(method)
-    model = fit_crowd(subjects, progress=portion(progress, 0, 0.5))
-    merged = merge_subjects(subjects, model, method=method, progress=portion(progress, 0.5, 1))
-    results = {consensus.subject_id: consensus for consensus in merged}
-    return CrowdResult(model, results, score_annotators(results.values()))
+
+    def kept(surveys: Iterable[Survey]) -> Iterator[Survey]:
+        for survey in surveys:
+            pickle.dump(survey, scratch, pickle.HIGHEST_PROTOCOL)
+            yield survey
+
+    def reloaded(end: int) -> Iterator[Survey]:
+        scratch.seek(0)
+        while scratch.tell() < end:
+            yield pickle.load(scratch)
+
+    model = fit_surveys(kept(survey_subjects(subjects, portion(progress, 0, 0.5))))
+    groups = in_threads(lambda survey: _merge(*survey, model, method), reloaded(scratch.tell()))
+    return model, _reported(groups, len(subjects), portion(progress, 0.6, 1))
 
 
 def merge_subject(
@@ -66,16 +94,9 @@ def merge_subjects(
 ) -> Iterator[Consensus]:
     """`merge_subject` for each in turn, but many times faster."""
     _check_method(method)
-    done = 0
-    for drawing in draw_in_groups(subjects):
-        decided = (
-            decide_by_majority(drawing)
-            if method == "paper"
-            else decide_by_skill(drawing, model or CrowdModel())
-        )
-        yield from _results(drawing, *decided)
-        done += len(drawing.subjects)
-        progress(done / len(subjects), f"Merged {done:,} of {len(subjects):,} subjects")
+    known = model or CrowdModel()
+    groups = in_threads(lambda group: _merge(*survey_group(group), known, method), in_groups(subjects))
+    return chain.from_iterable(_reported(groups, len(subjects), progress))
 
 
 def score_annotators(results: Iterable[Consensus]) -> dict[str, AnnotatorScore]:
@@ -92,22 +113,36 @@ def _check_method(method: str) -> None:
         raise InputError(f"There is no consensus method {method!r}; choose {' or '.join(METHODS)}.")
 
 
+def _reported(groups: Iterable[list[Consensus]], total: int, progress: Progress) -> Iterator[list[Consensus]]:
+    done = 0
+    for group in groups:
+        yield group
+        done += len(group)
+        progress(done / total, f"Merged {done:,} of {total:,} subjects")
+
+
+def _merge(drawing: Drawing, evidence: Evidence, model: CrowdModel, method: str) -> list[Consensus]:
+    if method == "paper":
+        return list(_results(drawing, *decide_by_majority(drawing)))
+    return list(_results(drawing, *decide_by_skill(drawing, evidence, model)))
+
+
 def _results(drawing: Drawing, accepted: Shapes, rejected: Shapes, doubts: np.ndarray) -> Iterator[Consensus]:
     accepted = _likeliest_first(accepted)
     accepted = _likeliest_first(
         replace(accepted, regions=without_overlap(accepted.regions, accepted.subjects))
     )
     rejected = _likeliest_first(rejected)
-    edges = np.arange(len(drawing.subjects) + 1)
+    edges = np.arange(len(drawing.subject_ids) + 1)
     objects, candidates = (
         np.searchsorted(shapes.subjects, edges).tolist() for shapes in (accepted, rejected)
     )
     counts, answers = _agreement(drawing, accepted), drawing.answer_starts.tolist()
-    for index, subject in enumerate(drawing.subjects):
-        agreement = {drawing.answers[k].annotator: counts[k] for k in range(*answers[index : index + 2])}
+    for index, (height, width) in enumerate(drawing.shapes.tolist()):
+        agreement = {drawing.annotators[k]: counts[k] for k in range(*answers[index : index + 2])}
         yield Consensus(
-            subject_id=subject.id,
-            shape=subject.shape,
+            subject_id=drawing.subject_ids[index],
+            shape=(height, width),
             strength=sum(f1_score(*each) for each in agreement.values()) / max(len(agreement), 1),
             doubt=float(doubts[index]),
             agreement=agreement,
@@ -132,7 +167,7 @@ def _agreement(drawing: Drawing, accepted: Shapes) -> list[tuple[int, int, int]]
     # Everyone is matched at once: each answer has its own copy of each object.
     copies = np.unique(objects << 32 | drawing.answer_of[outlines], return_inverse=True)[1]
     chosen = outlines[assign(outlines, copies, pairs.ious[close])]
-    matched = np.bincount(drawing.answer_of[chosen], minlength=len(drawing.answers))
-    drawn = np.bincount(drawing.answer_of, minlength=len(drawing.answers))
-    present = np.bincount(accepted.subjects, minlength=len(drawing.subjects))[drawing.subject_of_answer]
+    matched = np.bincount(drawing.answer_of[chosen], minlength=len(drawing.annotators))
+    drawn = np.bincount(drawing.answer_of, minlength=len(drawing.annotators))
+    present = np.bincount(accepted.subjects, minlength=len(drawing.subject_ids))[drawing.subject_of_answer]
     return list(zip(matched.tolist(), (drawn - matched).tolist(), (present - matched).tolist(), strict=True))

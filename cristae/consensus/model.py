@@ -1,13 +1,14 @@
 """What has been learnt about a crowd, and learning it."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cristae.consensus.drawing import draw_in_groups
+from cristae.consensus.drawing import Drawing, Group, draw_group, in_groups
+from cristae.consensus.parallel import in_threads
 from cristae.consensus.subjects import Subject
 from cristae.consensus.weighted.disputes import (
     USUAL_MERGE_RATE,
@@ -24,6 +25,8 @@ from cristae.errors import InputError
 from cristae.progress import Progress, silent
 
 _FORMAT_VERSION = 1
+
+Survey = tuple[Drawing, Evidence]
 
 
 @dataclass(frozen=True)
@@ -103,22 +106,35 @@ class CrowdModel:
 
 def fit_crowd(subjects: Collection[Subject], *, progress: Progress = silent) -> CrowdModel:
     """Learn each person's habits from how they agree with the others, and with any known masks."""
+    return fit_surveys(survey_subjects(subjects, progress))
+
+
+def survey_group(group: Group) -> Survey:
+    drawing = draw_group(group)
+    return drawing, gather(drawing)
+
+
+def survey_subjects(subjects: Collection[Subject], progress: Progress) -> Iterator[Survey]:
+    """In order of id, so that not even rounding depends on the order given."""
+    done = 0
+    for survey in in_threads(
+        survey_group, in_groups(sorted(subjects, key=lambda each: (len(each.id), each.id)))
+    ):
+        yield survey
+        done += len(survey[0].subject_ids)
+        progress(done / len(subjects), f"Compared the outlines of {done:,} of {len(subjects):,} subjects")
+
+
+def fit_surveys(surveys: Iterable[Survey]) -> CrowdModel:
     numbers: dict[str, int] = {}
-
-    def pieces() -> Iterator[Evidence]:
-        done = 0
-        for drawing in draw_in_groups(sorted(subjects, key=lambda subject: subject.id)):
-            people = [numbers.setdefault(answer.annotator, len(numbers)) for answer in drawing.answers]
-            yield gather(drawing, np.array(people, np.int64), use_known_masks=True)
-            done += len(drawing.subjects)
-            progress(
-                0.7 * done / len(subjects), f"Compared the outlines of {done:,} of {len(subjects):,} subjects"
-            )
-
-    if not subjects:
+    pieces = []
+    for drawing, piece in surveys:
+        people = [numbers.setdefault(name, len(numbers)) for name in drawing.annotators]
+        pieces.append(replace(piece, answer_person=np.array(people, np.int64)))
+    if not numbers:
         return CrowdModel()
-    evidence = combine(pieces())
-    progress(0.7, f"Weighing {len(numbers):,} annotators")
+    evidence = combine(pieces)
+    del pieces
     disputes = Disputes(evidence)
     counting = disputes.fit(len(numbers))
     sight, real = fit_sight(evidence, disputes.settle(counting), len(numbers))

@@ -37,7 +37,7 @@ def decide_by_majority(drawing: Drawing) -> tuple[Shapes, Shapes, np.ndarray]:
     doubts = np.bincount(
         np.concatenate([accepted.subjects, rejected.subjects]),
         np.concatenate([1 - accepted.probabilities, rejected.probabilities]),
-        len(drawing.subjects),
+        len(drawing.subject_ids),
     )
     return accepted, rejected, doubts
 

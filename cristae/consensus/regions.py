@@ -4,6 +4,7 @@ The compiled loops here and in `voting` take arrays that numpy has allocated and
 their first compilation short.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,7 +105,9 @@ def fill_polygons(points: np.ndarray, starts: np.ndarray, shapes: np.ndarray) ->
     crossings = np.add.reduceat(np.abs(np.diff(grid[:, 1], append=0)), starts[:-1]) + high[:, 1] - low[:, 1]
     runs = np.empty((np.minimum(crossings, cells).sum() // 2 + 1, 3), np.int32)
     run_starts = np.zeros(len(starts), np.int64)
-    _fill(points, grid, starts, boxes, np.zeros(cells.max(initial=0), np.int32), runs, run_starts)
+    turns = np.zeros(cells.max(initial=0), np.int32)
+    spans = np.zeros(((high - low)[:, 1].max(initial=0), 3), np.int64)
+    _fill(points, grid, starts, boxes, turns, spans, runs, run_starts)
     return Regions.from_runs(runs, run_starts)
 
 
@@ -172,6 +175,7 @@ def _fill(
     starts: np.ndarray,
     boxes: np.ndarray,
     turns: np.ndarray,
+    spans: np.ndarray,
     runs: np.ndarray,
     run_starts: np.ndarray,
 ) -> None:
@@ -185,20 +189,25 @@ def _fill(
             turn = 1 if grid[this, 1] > grid[last, 1] else -1
             for row in range(min(grid[last, 1], grid[this, 1]), max(grid[last, 1], grid[this, 1])):
                 x = points[last, 0] + slope * (row + 0.5 - points[last, 1])
-                turns[(row - top) * width + int(np.ceil(min(max(x - 0.5, left), right))) - left] += turn
+                column, line = math.ceil(min(max(x - 0.5, left), right)) - left, row - top
+                turns[line * width + column] += turn
+                spans[line, 1] = min(spans[line, 1], column) if spans[line, 0] else column
+                spans[line, 2] = max(spans[line, 2], column) if spans[line, 0] else column
+                spans[line, 0] += 1
             last = this
-        for row in range(boxes[polygon, BOTTOM] - top):
-            winding, line = 0, turns[row * width : (row + 1) * width]
-            for column in range(width):
-                if line[column] == 0:
-                    continue
-                if winding == 0:
-                    runs[count, 0], runs[count, 1] = top + row, left + column
-                winding += line[column]
-                line[column] = 0
-                if winding == 0:
+        for line in range(boxes[polygon, BOTTOM] - top):
+            # Most rows are crossed twice, and then there is nothing to look for in between.
+            step = max(spans[line, 2] - spans[line, 1], 1) if spans[line, 0] == 2 else 1
+            winding, column, spans[line, 0] = 0, spans[line, 1], 0
+            while column <= spans[line, 2]:
+                turn, turns[line * width + column] = turns[line * width + column], 0
+                if turn and not winding:
+                    runs[count, 0], runs[count, 1] = top + line, left + column
+                winding += turn
+                if turn and not winding:
                     runs[count, 2] = left + column
                     count += 1
+                column += step
         run_starts[polygon + 1] = count
 
 
@@ -221,18 +230,32 @@ def _sweep(
             if apart or sides[lower] == sides[upper]:
                 continue
             one, other = min(order[upper], order[lower]), max(order[upper], order[lower])
-            a, b, shared = starts[one], starts[other], 0
-            while a < starts[one + 1] and b < starts[other + 1]:
-                rows_ahead, ends_ahead = runs[a, 0] - runs[b, 0], runs[a, 2] - runs[b, 2]
-                if rows_ahead == 0:
-                    shared += max(0, min(runs[a, 2], runs[b, 2]) - max(runs[a, 1], runs[b, 1]))
-                ahead = rows_ahead if rows_ahead else ends_ahead
-                a += ahead <= 0
-                b += ahead >= 0
+            shared = _shared_pixels(runs, starts[one], starts[one + 1], starts[other], starts[other + 1])
             if shared and count < len(found):
                 found[count, 0], found[count, 1], found[count, 2] = one, other, shared
             count += shared > 0
     return count
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _shared_pixels(runs: np.ndarray, a: int, a_end: int, b: int, b_end: int) -> int:
+    shared = 0
+    while a < a_end and b < b_end:
+        if runs[a, 0] < runs[b, 0]:
+            a += 1
+        elif runs[a, 0] > runs[b, 0]:
+            b += 1
+        else:
+            shared += max(0, min(runs[a, 2], runs[b, 2]) - max(runs[a, 1], runs[b, 1]))
+            # Which run ends first is hard to predict, and matters only if the row has more.
+            a_has_more = a + 1 < a_end and runs[a + 1, 0] == runs[a, 0]
+            if not (a_has_more or (b + 1 < b_end and runs[b + 1, 0] == runs[b, 0])):
+                a, b = a + 1, b + 1
+            elif runs[a, 2] < runs[b, 2]:
+                a += 1
+            else:
+                b += 1
+    return shared
 
 
 @njit(cache=True, nogil=True)

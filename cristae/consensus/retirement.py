@@ -7,6 +7,7 @@ from cristae.consensus.drawing import draw_subject
 from cristae.consensus.model import CrowdModel
 from cristae.consensus.subjects import Subject
 from cristae.consensus.weighted.deciding import judge
+from cristae.consensus.weighted.evidence import gather
 from cristae.consensus.weighted.existence import Kind
 
 _FEWEST_ANNOTATORS = 2
@@ -27,7 +28,8 @@ def should_retire(subject: Subject, model: CrowdModel, *, limit: int) -> bool:
     if annotators < _FEWEST_ANNOTATORS:
         return False
     bar = max(1.1 * _errors_left(model, _PANEL), _NEGLIGIBLE_SHARE * model.sight.real.per_subject)
-    return bool(judge(draw_subject(subject), model).doubts[0] <= bar)
+    drawing = draw_subject(subject)
+    return bool(judge(drawing, gather(drawing), model).doubts[0] <= bar)
 
 
 def _errors_left(model: CrowdModel, annotators: int) -> float:

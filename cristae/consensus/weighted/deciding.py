@@ -1,6 +1,6 @@
 """Applying a fitted model: which sites become objects, in what shape, and how sure that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,7 +14,7 @@ from cristae.consensus.subjects import Shapes
 from cristae.consensus.voting import blend
 from cristae.consensus.weighted.disputes import Disputes
 from cristae.consensus.weighted.edges import Placement, place
-from cristae.consensus.weighted.evidence import Evidence, gather
+from cristae.consensus.weighted.evidence import Evidence
 from cristae.consensus.weighted.existence import Marks
 
 _RIVAL_SHARE = 0.5
@@ -30,9 +30,10 @@ class Verdict:
     doubts: np.ndarray
 
 
-def judge(drawing: Drawing, model: CrowdModel) -> Verdict:
-    people = model.numbers_of(answer.annotator for answer in drawing.answers)
-    evidence = gather(drawing, people, use_known_masks=False)
+def judge(drawing: Drawing, evidence: Evidence, model: CrowdModel) -> Verdict:
+    """What the answers say, whether or not the right mask is known."""
+    unknown = np.full(evidence.sites, np.nan)
+    evidence = replace(evidence, answer_person=model.numbers_of(drawing.annotators), site_known_iou=unknown)
     settlement = Disputes(evidence).settle(model.counting)
     marks = Marks(evidence, settlement, len(model.names), model.sight.typical_area)
     belief = marks.believe(model.sight, marks.believe(model.sight))
@@ -57,9 +58,11 @@ def judge(drawing: Drawing, model: CrowdModel) -> Verdict:
     return Verdict(evidence, placement, accepted, probabilities, votes, doubts)
 
 
-def decide_by_skill(drawing: Drawing, model: CrowdModel) -> tuple[Shapes, Shapes, np.ndarray]:
+def decide_by_skill(
+    drawing: Drawing, evidence: Evidence, model: CrowdModel
+) -> tuple[Shapes, Shapes, np.ndarray]:
     """Accepted and rejected shapes, and each subject's doubt."""
-    verdict = judge(drawing, model)
+    verdict = judge(drawing, evidence, model)
     regions = _outline_sites(drawing, verdict.evidence, verdict.placement)
     shapes = Shapes(regions, verdict.evidence.site_subject, verdict.probabilities, verdict.votes)
     return (

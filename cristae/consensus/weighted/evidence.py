@@ -63,8 +63,8 @@ class Evidence:
         return self.site_known_iou < _KNOWN_IOU
 
 
-def gather(drawing: Drawing, people: np.ndarray, *, use_known_masks: bool) -> Evidence:
-    """`people` numbers the annotator of each of the drawing's answers."""
+def gather(drawing: Drawing) -> Evidence:
+    """Everyone is person 0 until `answer_person` is replaced by their numbers in a model."""
     site_of, wholes, parts = find_sites(drawing)
     sizes = np.bincount(site_of)
     count, outlines, pairs = len(sizes), drawing.outlines, drawing.pairs
@@ -72,7 +72,7 @@ def gather(drawing: Drawing, people: np.ndarray, *, use_known_masks: bool) -> Ev
     def mean(values: np.ndarray) -> np.ndarray:
         return (sums(site_of, values, count) / sizes).astype(np.float32)
 
-    shapes = np.array([subject.shape for subject in drawing.subjects])
+    shapes = drawing.shapes
     zooms = drawing.zooms[drawing.answer_of]
     areas = (
         outlines.areas + np.clip(drawing.bulges, -0.1 * outlines.areas, 0.25 * outlines.areas)
@@ -85,13 +85,13 @@ def gather(drawing: Drawing, people: np.ndarray, *, use_known_masks: bool) -> Ev
     within = site_of[pairs.first] == site_of[pairs.second]
     ious = sums(site_of[pairs.first[within]], pairs.ious[within], count)
     known_ious, known_areas = np.full((2, count), np.nan, np.float32)
-    if use_known_masks:
+    if drawing.known:
         _compare_with_known(drawing, site_of, known_ious, known_areas)
     subject_zooms = maxima(drawing.subject_of_answer, drawing.zooms, len(shapes))
     return Evidence(
         subject_area=shapes.prod(axis=1) * subject_zooms**2,
         answer_subject=drawing.subject_of_answer,
-        answer_person=people,
+        answer_person=np.zeros_like(drawing.subject_of_answer),
         outline_answer=drawing.answer_of.astype(np.int32),
         outline_site=site_of.astype(np.int32),
         outline_area=areas.astype(np.float32),
@@ -124,13 +124,7 @@ def combine(pieces: Iterable[Evidence]) -> Evidence:
 
 
 def _compare_with_known(drawing: Drawing, site_of: np.ndarray, ious: np.ndarray, areas: np.ndarray) -> None:
-    known = {
-        index: Regions.from_labels(subject.known_mask)
-        for index, subject in enumerate(drawing.subjects)
-        if subject.known_mask is not None
-    }
-    if not known:
-        return
+    known = drawing.known
     ious[site_of[np.isin(drawing.subject_of, list(known))]] = 0
     both = Regions.join([drawing.outlines, *known.values()])
     subjects = np.concatenate(
