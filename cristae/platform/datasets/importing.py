@@ -1,7 +1,7 @@
 """Turning a source into a dataset. Its row appears only once all its pixels are stored."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -126,35 +126,41 @@ def _inspect(run: Run, source: Source, choices: Choices) -> SourceInfo:
 
 
 def _unsaved_dataset(run: Run, source: Source, choices: Choices, info: SourceInfo) -> Dataset:
-    size = choices.voxel_size_nm or suggested_voxel_size(source.project, choices.name, info.voxel_size_nm)
-    size_z, size_y, size_x = as_voxel_size(size)
-    dataset = Dataset(
+    inverted = info.inverted if choices.inverted is None else choices.inverted
+    return dataset_for_volume(
+        info.volume,
+        replace(info.window, inverted=inverted),
+        choices.voxel_size_nm or suggested_voxel_size(source.project, choices.name, info.voxel_size_nm),
         project=source.project,
         created_by=run.job.created_by,
         name=choices.name,
         imported_from=" › ".join(filter(None, [source.location or source.name, info.array]))[:1000],
-        storage_key=new_key("datasets", "image.ome.zarr"),
-        size_z=info.shape[0],
-        size_y=info.shape[1],
-        size_x=info.shape[2],
-        dtype=info.dtype,
-        voxel_z_nm=size_z,
-        voxel_y_nm=size_y,
-        voxel_x_nm=size_x,
-        window_low=info.window.low,
-        window_high=info.window.high,
-        inverted=info.inverted if choices.inverted is None else choices.inverted,
         is_benchmark=choices.is_benchmark,
         related_benchmark_id=choices.related_benchmark_id,
     )
-    if isinstance(images := info.volume, Collection):
+
+
+def dataset_for_volume(
+    volume: Volume, window: Window, voxel_size_nm: Sequence[float | None], **fields: Any
+) -> Dataset:
+    """An unsaved row that describes `volume`, with a storage key of its own."""
+    dataset = Dataset(
+        storage_key=new_key("datasets", "image.ome.zarr"),
+        dtype=volume.dtype.name,
+        window_low=window.low,
+        window_high=window.high,
+        inverted=window.inverted,
+        **fields,
+    )
+    dataset.size_z, dataset.size_y, dataset.size_x = volume.shape
+    dataset.voxel_z_nm, dataset.voxel_y_nm, dataset.voxel_x_nm = as_voxel_size(voxel_size_nm)
+    if isinstance(volume, Collection):
+        pairs = zip(volume.image_names, volume.image_shapes, strict=True)
+        dataset.images = [[name, *shape] for name, shape in pairs]
+    elif len(volume) == 1:
+        dataset.images = [[Path(volume.name).name, *volume.shape[1:]]]
+    if dataset.images:
         dataset.kind, dataset.voxel_z_nm = Dataset.Kind.COLLECTION, None
-        dataset.images = [
-            [name, *shape] for name, shape in zip(images.image_names, images.image_shapes, strict=True)
-        ]
-    elif info.shape[0] == 1:
-        dataset.kind, dataset.voxel_z_nm = Dataset.Kind.COLLECTION, None
-        dataset.images = [[Path(images.name).name, *info.shape[1:]]]
     return dataset
 
 

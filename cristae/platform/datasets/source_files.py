@@ -80,13 +80,13 @@ def drafts_folder(source: Source) -> Iterator[Path]:
 
 @contextmanager
 def publishing(drafts: dict[str, Path]) -> Iterator[None]:
-    """A transaction that also moves each draft to its storage key: rows and files both appear, or neither."""
+    """Move each draft to its storage key and open a transaction. If that fails, the files go too."""
     try:
+        for key, draft in drafts.items():
+            stored_path(key).parent.mkdir(parents=True)
+            shutil.move(draft, stored_path(key))
         with transaction.atomic():
             yield
-            for key, draft in drafts.items():
-                stored_path(key).parent.mkdir(parents=True)
-                shutil.move(draft, stored_path(key))
     except BaseException:
         for key in drafts:
             delete_stored(key)

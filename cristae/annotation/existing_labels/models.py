@@ -1,0 +1,37 @@
+from pathlib import Path
+
+from django.db import models
+
+from cristae.platform.core.models import ProjectRecord
+from cristae.platform.datasets.models import Dataset
+from cristae.platform.jobs.models import Job
+from cristae.platform.storage import stored_path
+
+
+class LabelSet(ProjectRecord):
+    """Labels made elsewhere for a whole dataset, stored as OME-Zarr of the dataset's shape."""
+
+    class Use(models.TextChoices):
+        TRAINING = "training", "Training data"
+        GOLD = "gold", "Gold"
+        BENCHMARK = "benchmark", "Benchmark"
+
+    dataset = models.OneToOneField(Dataset, models.CASCADE, related_name="label_set")
+    use = models.CharField(max_length=20, choices=Use)
+    storage_key = models.CharField(max_length=200)
+    imported_from = models.CharField(max_length=1000)
+    unlabelled_slices = models.JSONField(
+        default=list, blank=True, help_text="Slices along z that nobody labelled, so are no evidence."
+    )
+    job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Labels of {self.dataset}"
+
+    @property
+    def path(self) -> Path:
+        return stored_path(self.storage_key)
+
+    @property
+    def is_for_scoring_only(self) -> bool:
+        return self.use == self.Use.BENCHMARK or self.dataset.is_held_out
