@@ -166,6 +166,7 @@ def test_a_trusted_path_is_imported_without_touching_it(project, curator, run_jo
 )
 def test_microscope_files_upload_as_they_are(client, shared_data, path, choices, shape, size):
     dataset = imported(client, shared_data / "formats" / path, **choices)
-    assert dataset.shape == shape and dataset.voxel_size_nm == pytest.approx(size, rel=1e-3)
+    assert dataset.shape == shape
+    assert dataset.voxel_size_nm == tuple(n and pytest.approx(n, rel=1e-3) for n in size)
     assert dataset.patch_job.status == "done"
     assert client.get(f"/datasets/{dataset.pk}/tile/").status_code == 200
