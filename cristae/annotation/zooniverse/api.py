@@ -170,7 +170,7 @@ class FrameViewSet(ProjectViewSet):
 
 _CONNECTION = {"get": "retrieve", "put": "update", "delete": "destroy"}
 urlpatterns = [
-    path(route, viewset.as_view(actions), name=f"zooniverse-{name}")
+    path(route, viewset.as_view({**actions}), name=f"zooniverse-{name}")
     for route, viewset, actions, name in [
         ("zooniverse/connection/", ConnectionViewSet, _CONNECTION, "connection"),
         ("zooniverse/connection/test/", ConnectionViewSet, {"post": "test"}, "test"),

@@ -13,7 +13,8 @@ _MOST_STROKES_TO_JOIN = 200
 
 def join_strokes(strokes: list[np.ndarray]) -> list[np.ndarray]:
     """Chain open strokes that together go round an object. The rest are returned as they were."""
-    done, waiting = [], []
+    done: list[np.ndarray] = []
+    waiting: list[np.ndarray] = []
     for stroke in strokes:
         (waiting if _gap(stroke) > _CLOSED_GAP else done).append(stroke)
     if len(waiting) > _MOST_STROKES_TO_JOIN:

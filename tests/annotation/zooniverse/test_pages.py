@@ -56,7 +56,7 @@ def test_connect_preview_send_and_receive(
     first, second, *_ = zooniverse.subjects()
     zooniverse.classify(first.id, [box(10, 10, 90, 90)], volunteer="a")
     page.get_by_role("button", name="Check now").click()
-    expect(page.get_by_text("minutes, last")).to_be_visible()
+    expect(page.get_by_text("Last checked")).to_be_visible()
 
     zooniverse.classify(second.id, [box(10, 10, 90, 90), box(-90, 0, -10, 50)], volunteer="a")
     page.get_by_role("link", name="Upload an export").click()

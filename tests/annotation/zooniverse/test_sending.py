@@ -156,6 +156,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_killed_after_any_request_and_run_again(zooniverse, dataset, monkeypatch):
     request = client_module.StrictSession.request
     zooniverse.store.largest_page = 100

@@ -54,22 +54,14 @@ class Credentials:
     is_application: bool = False
 
 
-def retrying(attempt: Callable[[], Result]) -> Result:
-    for pause in RETRY_SECONDS:
-        try:
-            return attempt()
-        except TransientError:
-            time.sleep(pause)
-    return attempt()
-
-
 class StrictSession(requests.Session):
     """Gives each request a timeout and raises for each failure, in words that hold no URL or secret."""
 
     def request(self, method: Any, url: Any, *args: Any, **kwargs: Any) -> requests.Response:
         host = urlsplit(url).hostname
+        kwargs["timeout"] = TIMEOUT_SECONDS
         try:
-            response = super().request(method, url, *args, **kwargs | {"timeout": TIMEOUT_SECONDS})
+            response = super().request(method, url, *args, **kwargs)
         except requests.Timeout:
             raise TransientError(f"Zooniverse ({host}) did not answer in {TIMEOUT_SECONDS:g} s.") from None
         except requests.RequestException:
@@ -97,7 +89,12 @@ class Client:
         self._panoptes.session.close()
 
     def retrying(self, attempt: Callable[[], Result]) -> Result:
-        return retrying(attempt) if self._patient else attempt()
+        for pause in RETRY_SECONDS if self._patient else ():
+            try:
+                return attempt()
+            except TransientError:
+                time.sleep(pause)
+        return attempt()
 
     def call(self, method: str, path: str, **request: Any) -> tuple[Json, str | None]:
         """The reply and its ETag, from one try. Only the caller knows whether another is safe."""

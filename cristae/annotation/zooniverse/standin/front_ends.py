@@ -92,4 +92,4 @@ def _labelled(annotation: Json, tasks: Json) -> Json:
 def _labelled_mark(mark: Any, tools: list[Json]) -> Any:
     if not isinstance(mark, dict):
         return mark
-    return mark | {"tool_label": tools[mark.get("tool", mark.get("toolIndex", 0))]["label"]}
+    return mark | {"tool_label": tools[mark.get("tool") or mark.get("toolIndex") or 0]["label"]}
