@@ -4,14 +4,16 @@ Slices 0 to 13 of each stack train, and 16 to 19 test. Scores are in 2D, pooled 
 of the truth is a connected piece of its binary mask. Run it alone: training is by the clock.
 
     joint      10 minutes on all three datasets
-    transfer   for each dataset, 3 minutes on the other two, then 3 on 64 of its own patches (18 in all)
-    swav       1 minute of training on 16 patches of each, with and without 2 of SwAV before it (8 in all)
+    transfer   for each dataset, 2.5 minutes on the other two, then 3 on 64 of its own patches (16.5 in all)
+    choice     48 labelled patches, of which 36 are chosen by uncertainty or at random, twice over (4 in all)
+    swav       half a minute on 48 patches, with and without 1.5 of SwAV before it (5 in all)
 """
 
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +21,20 @@ from _training import DATA, Row, parser, print_table, write_source
 
 from cristae.imaging import open_labels, open_volume
 from cristae.imaging.patches import bin_pixels
-from cristae.training import TrainingSettings, load_model, pretrain, score_model, train
+from cristae.training import TrainingSettings, least_sure, load_model, predict, pretrain, score_model, train
 
 FOLDERS = {"epfl": "epfl/stack", "vnc": "vnc", "sbem": "sbem"}
 TARGETS = {"epfl": 0.88, "vnc": 0.80, "sbem": 0.80}
 TRAINING, TESTING = slice(0, 14), slice(16, 20)
 PATCH = 224
+# What the crowd is shown, 224 pixels, once binned.
+SUBJECT = 112
 
 
 class Study:
     def __init__(self, folder: Path, *, quick: bool) -> None:
         self.folder, self.quick = folder, quick
+        self.pool: list[tuple[str, tuple[np.ndarray, np.ndarray]]] = []
         random = np.random.default_rng(0)
         for name, place in FOLDERS.items():
             images = open_volume(DATA / "em" / place / "images")
@@ -40,7 +45,8 @@ class Study:
             ]
             write_source(folder / "train" / name, pairs[TRAINING])
             write_source(folder / "test" / name, pairs[TESTING])
-            patches = [_patch(pairs[TRAINING], random) for _ in range(64)]
+            patches = [_patch(pairs[TRAINING], PATCH, random) for _ in range(64)]
+            self.pool += [(name, _patch(pairs[TRAINING], SUBJECT, random)) for _ in range(100)]
             write_source(folder / "patches" / name, patches)
             write_source(folder / "few" / name, patches[:16])
 
@@ -70,41 +76,78 @@ class Study:
                 self.folder / f"{part}-{name}" for part in ("without", "general", "tuned")
             )
             shutil.copytree(self.folder / "train", others, ignore=shutil.ignore_patterns(name))
-            train(others, general, self.settings(3))
+            train(others, general, self.settings(2.5))
             unseen.append(self._iou(general, name))
-            yield f"trained on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
+            yield f"2.5 minutes on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
             train(self.folder / "patches" / name, tuned, self.settings(3), start_from=general)
             iou = self._iou(tuned, name)
             yield f"then 3 minutes on 64 patches: {name}, IoU", f"{iou:.3f}", ">= 0.8", iou >= 0.8
         mean = float(np.mean(unseen))
-        yield "trained on the other two: mean IoU", f"{mean:.3f}", ">= 0.6", mean >= 0.6
+        yield "2.5 minutes on the other two: mean IoU", f"{mean:.3f}", ">= 0.6", mean >= 0.6
+
+    def choice(self) -> Iterator[Row]:
+        sources = [source for source, _ in self.pool]
+        for seed in (1, 2):
+            random = np.random.default_rng(seed)
+            # With made-up uncertainties, the same rule draws at random with the same balance.
+            first = least_sure(random.random(len(sources)), sources, 12)
+            model = load_model(self._train_on(first, 0.5))
+            rest = [index for index in range(len(sources)) if index not in first]
+            figures = []
+            for doubts in (
+                [predict(self.pool[index][1][0], model).uncertainty for index in rest],
+                random.random(len(rest)),
+            ):
+                chosen = [rest[n] for n in least_sure(doubts, [sources[index] for index in rest], 36)]
+                figures.append(self._mean_iou(self._train_on(first + chosen, 0.75)))
+            yield (
+                f"mean IoU, least sure and random patches, draw {seed}",
+                "{:.3f}, {:.3f}".format(*figures),
+                "",
+                None,
+            )
 
     def swav(self) -> Iterator[Row]:
         for start, pretrained in (("scratch", False), ("ImageNet", True)):
             encoder, model = self.folder / "encoder", self.folder / "model"
-            pretrain(self.folder / "patches", encoder, self.settings(2, pretrained=pretrained))
+            pretrain(self.folder / "patches", encoder, self.settings(1.5, pretrained=pretrained))
             figures = []
             for start_from in (None, encoder):
                 train(
-                    self.folder / "few", model, self.settings(1, pretrained=pretrained), start_from=start_from
+                    self.folder / "few",
+                    model,
+                    self.settings(0.5, pretrained=pretrained),
+                    start_from=start_from,
                 )
-                figures.append(np.mean([self._iou(model, name) for name in FOLDERS]))
+                figures.append(self._mean_iou(model))
             yield f"mean IoU from {start}, without and with SwAV", "{:.3f}, {:.3f}".format(*figures), "", None
+
+    def _train_on(self, chosen: list[int], minutes: float) -> Path:
+        data = Path(tempfile.mkdtemp(dir=self.folder))
+        for name in FOLDERS:
+            write_source(
+                data / name, [self.pool[index][1] for index in chosen if self.pool[index][0] == name]
+            )
+        train(data, self.folder / "model", replace(self.settings(minutes), scale=1))
+        return self.folder / "model"
+
+    def _mean_iou(self, model: Path) -> float:
+        return float(np.mean([self._iou(model, name) for name in FOLDERS]))
 
     def _iou(self, model: Path, name: str) -> float:
         return score_model(load_model(model), self.folder / "test" / name).overall.iou
 
 
 def _patch(
-    pairs: list[tuple[np.ndarray, np.ndarray]], random: np.random.Generator
+    pairs: list[tuple[np.ndarray, np.ndarray]], side: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     image, mask = pairs[random.integers(len(pairs))]
-    box = tuple(slice(start, start + PATCH) for start in random.integers(np.array(image.shape) - PATCH + 1))
+    box = tuple(slice(start, start + side) for start in random.integers(np.array(image.shape) - side + 1))
     return image[box], mask[box]
 
 
 def main() -> None:
-    arguments = parser(__doc__, ["joint", "transfer", "swav"]).parse_args()
+    arguments = parser(__doc__, ["joint", "transfer", "choice", "swav"]).parse_args()
     if not (DATA / "em").is_dir():
         sys.exit(f"This benchmark needs the reference data; set CRISTAE_DATA (nothing at {DATA}).")
     with tempfile.TemporaryDirectory() as folder:

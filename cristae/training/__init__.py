@@ -1,7 +1,7 @@
 """Networks, their training and inference. The only package that imports torch.
 
-Names are imported when first used. `ModelCard`, `read_card`, `PRESETS`, the settings, `Step`, `BlockJob`
-and `join_blocks` load no torch, so the web process may use them.
+Names are imported when first used. `ModelCard`, `read_card`, `PRESETS`, the settings, `Step`, `BlockJob`,
+`join_blocks` and `least_sure` load no torch, so the web process may use them.
 """
 
 import importlib
@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cristae.training.card import ModelCard, read_card
+    from cristae.training.choosing import least_sure
     from cristae.training.fitting.swav import pretrain
     from cristae.training.fitting.training import train
     from cristae.training.inference.blocks import BlockJob
     from cristae.training.inference.joining import join_blocks
     from cristae.training.inference.model import Model, load_model
-    from cristae.training.inference.scoring import score_model
+    from cristae.training.inference.scoring import score_labels, score_model
     from cristae.training.inference.segmenting import predict, segment, segment_to_file
     from cristae.training.presets import PRESETS
     from cristae.training.settings import SegmentationSettings, TrainingSettings
@@ -29,10 +30,12 @@ __all__ = [
     "Step",
     "TrainingSettings",
     "join_blocks",
+    "least_sure",
     "load_model",
     "predict",
     "pretrain",
     "read_card",
+    "score_labels",
     "score_model",
     "segment",
     "segment_to_file",
@@ -41,12 +44,13 @@ __all__ = [
 
 _HOMES = {
     "card": ("ModelCard", "read_card"),
+    "choosing": ("least_sure",),
     "fitting.swav": ("pretrain",),
     "fitting.training": ("train",),
     "inference.blocks": ("BlockJob",),
     "inference.joining": ("join_blocks",),
     "inference.model": ("Model", "load_model"),
-    "inference.scoring": ("score_model",),
+    "inference.scoring": ("score_labels", "score_model"),
     "inference.segmenting": ("predict", "segment", "segment_to_file"),
     "presets": ("PRESETS",),
     "settings": ("SegmentationSettings", "TrainingSettings"),

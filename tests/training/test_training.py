@@ -66,7 +66,9 @@ def test_the_card_traces_the_model(tmp_path, data, quick):
 
 
 def test_what_the_web_process_needs_loads_no_torch(model_folder):
-    names = "PRESETS, BlockJob, SegmentationSettings, Step, TrainingSettings, join_blocks, read_card"
+    names = (
+        "PRESETS, BlockJob, SegmentationSettings, Step, TrainingSettings, join_blocks, least_sure, read_card"
+    )
     program = f"import sys; from cristae.training import {names}; read_card(sys.argv[1]); "
     program += "sys.exit('torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", program, model_folder], check=True)

@@ -106,7 +106,7 @@ class Trainer:
         if not math.isfinite(sum(losses.values())):
             raise CristaeError(f"Training diverged at step {self.steps + 1}. Try a lower learning rate.")
         self._optimiser.zero_grad()
-        self._scaler.scale(sum(terms.values())).backward()
+        self._scaler.scale(torch.stack(list(terms.values())).sum()).backward()
         self._scaler.step(self._optimiser)
         self._scaler.update()
         return losses

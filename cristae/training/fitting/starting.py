@@ -70,7 +70,7 @@ def recentre_norms(network: Network, images: Tensor) -> None:
         variance, mean = torch.var_mean(inputs[0], (0, 2, 3), correction=0)
         old_mean, old_variance = norm.get_buffer("running_mean"), norm.get_buffer("running_var")
         gain = norm.weight / (old_variance + norm.eps).sqrt()
-        norm.bias += gain * (mean - old_mean)
+        norm.bias.add_(gain * (mean - old_mean))
         norm.weight.copy_(gain * (variance + norm.eps).sqrt())
         old_mean.copy_(mean)
         old_variance.copy_(variance)

@@ -54,7 +54,7 @@ class BlockJob:
             raise InputError(f"{self.folder} holds no segmentation job.") from error
         if document["format_version"] > FORMAT_VERSION:
             raise InputError(f"{self.folder} was written by a newer Cristae; upgrade to continue it.")
-        plan = {
+        plan: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in document["plan"].items()
         }
