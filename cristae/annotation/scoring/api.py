@@ -72,7 +72,8 @@ class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
         path = services.annotator_create_link(annotator=self.get_object())
         return Response({"url": request.build_absolute_uri(path)}, status=201)
 
-    @link.mapping.delete
+    @extend_schema(request=None, responses={204: None})
+    @action(detail=True, methods=["post"], url_path="revoke-link")
     def revoke_link(self, request: Request, pk: str) -> Response:
         services.annotator_revoke_link(annotator=self.get_object())
         return Response(status=204)

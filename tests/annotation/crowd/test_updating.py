@@ -13,6 +13,8 @@ from cristae.annotation.crowd.services.scheduling import crowds_resume
 from cristae.annotation.crowd.signals import subjects_retired
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
+from cristae.annotation.proofreading.models import Queue
+from cristae.annotation.proofreading.services.claims import chunk_claim
 from cristae.errors import ConflictError
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_cancel
@@ -141,6 +143,33 @@ def test_recomputing_never_touches_an_experts_work(batch, subject, expert, run_j
     run_jobs()
     assert (mask_latest(subject), fresh(subject).strength) == before
     assert fresh(subject).state == state
+
+
+def test_recomputing_leaves_a_mask_that_an_expert_is_editing(batch, subject, expert, run_jobs):
+    answer(subject, "abc")
+    run_jobs()
+    assert chunk_claim(project=batch.project, expert=expert, queue=Queue.PROOFREAD) == [subject]
+    services.batch_recompute(batch=batch, method="paper")
+    run_jobs()
+    assert subject.masks.count() == 1
+
+
+def test_easy_subjects_retire_early_and_hard_ones_wait(dataset, run_jobs, retirements):
+    batch = make_batch(dataset, 12, retirement_limit=5)
+    hard, *easy = batch.subjects.order_by("pk")
+    gold = gold_copy(batch, painted(BIG))
+    for subject in (*easy, gold):
+        answer(subject, "abc")
+    for number, person in enumerate("abc"):
+        classify(hard, person, [BIG + 12 * number, SMALL - 60 * number, box(120, 10, 140 + 30 * number, 30)])
+    run_jobs()
+    assert sorted(retirements) == [subject.pk for subject in easy]
+    progress = batch_progress(batch)
+    assert (progress.retired_early, progress.saved, progress.saved_share) == (11, 22, 0.4)
+
+    answer(easy[0], "de")
+    run_jobs()
+    assert (fresh(easy[0]).retired_early, batch_progress(batch).saved) == (False, 20)
 
 
 def test_gold_closes_without_a_mask_and_keeps_no_batch_open(batch, run_jobs):

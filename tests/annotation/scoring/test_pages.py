@@ -128,7 +128,7 @@ def test_a_private_link_needs_no_account_and_can_be_revoked(hasty, as_curator):
     for name in ("A Volunteer", ""):
         visitor.post(link, {"name": name}, format="multipart")
         assert set(Annotator.objects.values_list("credit_name", flat=True)) == {"", name}
-    as_curator.delete(endpoint)
+    as_curator.post(f"/api/v1/annotators/{hasty.pk}/revoke-link/")
     assert visitor.get(link).status_code == 404
 
 

@@ -10,6 +10,7 @@ from cristae.annotation.crowd.cases import Case, whole_candidates
 from cristae.annotation.masks.models import Candidate, MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.masks.services import candidates_replace, mask_append
+from cristae.annotation.proofreading.selectors import in_experts_hands
 from cristae.consensus import Consensus
 
 # Every refit moves probabilities a little, which alone is not worth a version in the history.
@@ -52,6 +53,7 @@ def _belongs_to_crowd(subject: Subject, latest: MaskVersion | None) -> bool:
     return (
         subject.state == Subject.State.PROOFREADING
         and not subject.masks.exclude(kind__in=MaskVersion.AUTOMATIC).exists()
+        and not Subject.objects.filter(in_experts_hands(), pk=subject.pk).exists()
     )
 
 
