@@ -9,7 +9,7 @@ from typing import Any, Literal
 from cristae import __version__
 from cristae.errors import InputError
 from cristae.training.presets import preset_named
-from cristae.training.settings import require_positive
+from cristae.training.settings import SCALE_RANGE, require_positive
 
 CARD_FILE = "card.json"
 WEIGHTS_FILE = "weights.safetensors"
@@ -48,7 +48,8 @@ class ModelCard:
 
     def __post_init__(self) -> None:
         preset_named(self.preset)
-        require_positive("scale", float(self.scale))
+        if not SCALE_RANGE[0] <= self.scale <= SCALE_RANGE[1]:
+            raise InputError(f"A model cannot have the scale {self.scale}.")
         require_positive("pixel size", self.pixel_size_nm)
 
     @property

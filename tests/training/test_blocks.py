@@ -30,7 +30,19 @@ def test_blocks_in_any_order_give_the_labels_of_the_whole(tmp_path, bright_model
     assert mode != "stack" or summary.objects == 5
 
 
-def test_a_stopped_run_resumes_from_zarr_to_zarr(tmp_path, bright_model):
+@pytest.fixture
+def always_in_blocks(monkeypatch):
+    monkeypatch.setattr("cristae.training.inference.segmenting.is_one_block", lambda shape, plan: False)
+
+
+@pytest.mark.parametrize(
+    ("scale", "block"), [(1, [64, 1024, 1024]), (0.25, [64, 256, 256]), (8, [16, 2048, 2048])]
+)
+def test_blocks_suit_the_scale(tmp_path, bright_model, image, scale, block):
+    assert BlockJob.create(tmp_path, ArrayVolume(image), bright_model(scale=scale).card).block_shape == block
+
+
+def test_a_stopped_run_resumes_from_zarr_to_zarr(tmp_path, bright_model, always_in_blocks):
     image = np.zeros((150, 20, 24), np.uint8)
     image[3:140, 4:12, 6:16] = 255
     write_ome_zarr(image, tmp_path / "in.zarr", voxel_size_nm=(40, 8, 8))
@@ -68,7 +80,7 @@ def test_blocks_are_kept_only_for_the_same_model_and_image(tmp_path, bright_mode
         join_blocks(create(image, model), tmp_path / "labels.tif")
 
 
-def test_an_empty_volume_joins_to_nothing(tmp_path, bright_model):
+def test_an_empty_volume_joins_to_nothing(tmp_path, bright_model, always_in_blocks):
     summary = segment_to_file(np.zeros((70, 8, 8), np.uint8), bright_model(), tmp_path / "labels.tif")
     assert (summary.objects, len(summary.warnings)) == (0, 1)
     assert not open_volume(tmp_path / "labels.tif")[...].any()

@@ -21,6 +21,10 @@ from cristae.training.steps import Step
 _CHECKPOINT_SECONDS = 60
 
 
+class DivergedError(CristaeError):
+    """The weights are no longer numbers, so there is nothing worth keeping."""
+
+
 class Lesson(Protocol):
     """What is learnt, and from what. It is pickled for the other processes of a distributed run."""
 
@@ -69,27 +73,29 @@ class Trainer:
         self._resume()
 
     def fit(self, on_step: Callable[[Step], None]) -> None:
-        """Train to the end. If `on_step` raises, the work so far is kept in the checkpoint."""
+        """Train to the end. If `on_step` raises or the user interrupts, the checkpoint keeps the work."""
         module = self._objective
         if distributed.is_initialized():
             module = nn.parallel.DistributedDataParallel(module)
         saved_at = self.seconds
         fraction = self._fraction_done()
-        while fraction < 1:
-            started = time.monotonic()
-            losses = self._step(module, fraction)
-            self.steps += 1
-            self.seconds += time.monotonic() - started
-            fraction = self._fraction_done()
-            seconds_left = self.seconds * (1 - fraction) / fraction
-            try:
+        try:
+            while fraction < 1:
+                started = time.monotonic()
+                losses = self._step(module, fraction)
+                self.steps += 1
+                self.seconds += time.monotonic() - started
+                fraction = self._fraction_done()
+                seconds_left = self.seconds * (1 - fraction) / fraction
                 on_step(Step(self.steps, fraction, losses, self.seconds, seconds_left, str(self._device)))
-            except BaseException:
-                self._save()
-                raise
-            if self.seconds - saved_at >= _CHECKPOINT_SECONDS:
-                self._save()
-                saved_at = self.seconds
+                if self.seconds - saved_at >= _CHECKPOINT_SECONDS:
+                    self._save()
+                    saved_at = self.seconds
+        except DivergedError:
+            raise
+        except BaseException:
+            self._save()
+            raise
         self._save()
 
     def _step(self, module: nn.Module, fraction: float) -> dict[str, float]:
@@ -104,7 +110,7 @@ class Trainer:
             terms = module(*batch)
         losses = {name: term.item() for name, term in terms.items()}
         if not math.isfinite(sum(losses.values())):
-            raise CristaeError(f"Training diverged at step {self.steps + 1}. Try a lower learning rate.")
+            raise DivergedError(f"Training diverged at step {self.steps + 1}. Try a lower learning rate.")
         self._optimiser.zero_grad()
         self._scaler.scale(torch.stack(list(terms.values())).sum()).backward()
         self._scaler.step(self._optimiser)

@@ -34,14 +34,25 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _JOB_FILE = "job.json"
 _CHUNK = (16, 256, 256)
-_LARGEST_MARGIN = 256
+_BLOCK_VOXELS = 2**26
+_WIDEST_BLOCK = 4096
 
 
-def default_block_shape(shape: Sequence[int], mode: str | None) -> tuple[int, int, int]:
-    """Blocks that, with their margins and labels, take well under 1 GB."""
-    if shape[0] == 1:
-        return 1, 4096, 4096
-    return (256, 256, 256) if mode == "ortho" else (64, 1024, 1024)
+def is_one_block(shape: Sequence[int], plan: Plan) -> bool:
+    """Whether a volume is small enough to segment whole. Enlarging it for the network counts as size."""
+    pixels = shape[1] * shape[2] / min(1, *plan.scales[1:]) ** 2
+    return pixels <= _WIDEST_BLOCK**2 and shape[0] * pixels <= _BLOCK_VOXELS
+
+
+def _block_shape(depth: int, plan: Plan) -> tuple[int, int, int]:
+    """Blocks that, with their margins and labels, take about 1 GB at most."""
+    if plan.mode == "ortho":
+        return 256, 256, 256
+    scale = min(plan.scales[1:])
+    # The network sees too little of a narrow block of an image that is shrunk a lot.
+    side = _WIDEST_BLOCK if depth == 1 else 2048 if scale > 4 else 1024
+    narrowed = _CHUNK[1] * math.ceil(side * min(1, scale) / _CHUNK[1])
+    return _BLOCK_VOXELS // side**2, narrowed, narrowed
 
 
 class BlockJob:
@@ -84,7 +95,7 @@ class BlockJob:
         """Plan a job in `folder`. If the same job is there already, its finished blocks are kept."""
         folder = Path(folder)
         plan = make_plan(volume, card, mode, settings, window)
-        block = list(block_shape or default_block_shape(volume.shape, plan.mode))
+        block = list(block_shape or _block_shape(len(volume), plan))
         samples = hashlib.sha256(b"".join(crop.tobytes() for crop in sample_crops(volume)))
         text = json.dumps(
             {
@@ -162,8 +173,9 @@ class BlockJob:
 
 def _margins(plan: Plan, context: int) -> list[int]:
     """Room for the network to see around a pixel, and for the median and the matching to see past a slice."""
-    seeing = [min(_LARGEST_MARGIN, math.ceil(context * scale / 2)) for scale in plan.scales]
+    widest = 48 if plan.mode == "ortho" else 512
+    seeing = [min(widest, math.ceil(context * scale / 2)) for scale in plan.scales]
     matching = [length // 2 + 2 for length in plan.median_slices]
     if plan.mode == "ortho":
-        return [max(min(room, 64), reach) for room, reach in zip(seeing, matching, strict=True)]
+        return list(map(max, seeing, matching))
     return [0 if plan.mode == "2d" else matching[0], *seeing[1:]]

@@ -12,7 +12,7 @@ from cristae.imaging import Volume, Window, write_labels
 from cristae.imaging.volume import as_volume
 from cristae.progress import Progress, portion, silent
 from cristae.training.destinations import require_writable
-from cristae.training.inference.blocks import BlockJob, default_block_shape
+from cristae.training.inference.blocks import BlockJob, is_one_block
 from cristae.training.inference.grouping import enlarged_logits, group_pixels
 from cristae.training.inference.joining import join_blocks
 from cristae.training.inference.model import Model
@@ -77,12 +77,18 @@ def segment_to_file(
     volume, out = as_volume(image), Path(out)
     _check_output(out)
     working, writing = portion(progress, 0, 0.9), portion(progress, 0.9, 1)
-    if all(np.less_equal(volume.shape, default_block_shape(volume.shape, mode))):
-        result = segment(volume, model, mode=mode, settings=settings, window=window, progress=working)
+    plan = make_plan(volume, model.card, mode, settings, window)
+    if is_one_block(volume.shape, plan):
+        result = segment(volume, model, mode=mode, settings=settings, window=plan.window, progress=working)
         write_labels(out, result.labels, voxel_size_nm=volume.voxel_size_nm, progress=writing)
         return result.summary
     job = BlockJob.create(
-        out.with_name(f".{out.name}.blocks"), volume, model.card, mode=mode, settings=settings, window=window
+        out.with_name(f".{out.name}.blocks"),
+        volume,
+        model.card,
+        mode=mode,
+        settings=settings,
+        window=plan.window,
     )
     count = len(job.boxes)
     for index in job.pending():
