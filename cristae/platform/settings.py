@@ -21,6 +21,7 @@ FILES_ROOT = CRISTAE_HOME / "files"
 IMPORT_FOLDERS = [Path(folder).expanduser() for folder in _listed("CRISTAE_IMPORT_FOLDERS", os.pathsep)]
 IMPORT_URL_PREFIXES = _listed("CRISTAE_IMPORT_URLS")
 PANOPTES_ENDPOINT = (os.environ.get("PANOPTES_ENDPOINT") or "https://www.zooniverse.org").rstrip("/")
+SEGMENTATION_WORKERS = int(os.environ.get("CRISTAE_SEGMENTATION_WORKERS") or 1)
 SITE_NOTICE = os.environ.get("CRISTAE_NOTICE", "")
 
 SECRET_KEY = os.environ.get("CRISTAE_SECRET_KEY") or secret_key(CRISTAE_HOME)

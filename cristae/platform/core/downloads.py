@@ -1,9 +1,13 @@
 """Responses that are files rather than pages."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import io
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-from django.http import HttpResponse
+from django.http import HttpResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
 
@@ -25,3 +29,36 @@ def csv_response(filename: str, header: Sequence[str], rows: Iterable[Sequence[o
 def image_response(data: bytes, content_type: str = "image/png", *, max_age: int = 3600) -> HttpResponse:
     """An image that the browser may keep, but no cache between."""
     return HttpResponse(data, content_type, headers={"Cache-Control": f"private, max-age={max_age}"})
+
+
+def zip_response(filename: str, files: Mapping[str, Path]) -> StreamingHttpResponse:
+    """A zip of `files`, by their names in it, that is written as it is sent."""
+    headers = {"Content-Disposition": content_disposition_header(True, filename) or "attachment"}
+    return StreamingHttpResponse(_zipped(files), content_type="application/zip", headers=headers)
+
+
+class _Outlet(io.RawIOBase):
+    """A stream that cannot seek, so that zipfile never goes back to what has been sent."""
+
+    def __init__(self) -> None:
+        self._waiting = bytearray()
+
+    def write(self, data: Any) -> int:
+        self._waiting += data
+        return len(data)
+
+    def take(self) -> bytes:
+        data = bytes(self._waiting)
+        self._waiting.clear()
+        return data
+
+
+def _zipped(files: Mapping[str, Path]) -> Iterator[bytes]:
+    outlet = _Outlet()
+    with zipfile.ZipFile(
+        outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as zipped:
+        for name, path in files.items():
+            zipped.write(path, name)
+            yield outlet.take()
+    yield outlet.take()

@@ -1,0 +1,138 @@
+from django.http import HttpResponseBase
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import mixins, routers
+from rest_framework.decorators import action
+from rest_framework.exceptions import NotFound
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from cristae.platform.core.viewsets import ProjectViewSet
+from cristae.platform.jobs.api import JobSerializer
+from cristae.retraining import selectors, serializers
+from cristae.retraining.downloads import model_download, prediction_download
+from cristae.retraining.models import Prediction, TrainedModel
+from cristae.retraining.serializers import PredictionSerializer, TrainedModelSerializer
+from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
+
+_ZIP = {(200, "application/zip"): OpenApiTypes.BINARY}
+
+
+class ModelViewSet(
+    mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
+):
+    queryset = TrainedModel.objects.select_related("job").order_by("-number")
+    serializer_class = TrainedModelSerializer
+
+    @extend_schema(request=serializers.TrainingSerializer, responses={202: TrainedModelSerializer})
+    def create(self, request: Request) -> Response:
+        """Train on a release. The model is ready when its job is done."""
+        model = runs.model_train_start(by=self.member.user, **self.validated(serializers.TrainingSerializer))
+        return Response(TrainedModelSerializer(model).data, status=202)
+
+    def perform_destroy(self, instance: TrainedModel) -> None:
+        registry.model_delete(model=instance)
+
+    @extend_schema(request=serializers.PretrainingSerializer, responses={202: TrainedModelSerializer})
+    @action(detail=False, methods=["post"])
+    def pretrain(self, request: Request) -> Response:
+        """Pretrain an encoder on the unlabelled patches, for training to start from."""
+        settings = self.validated(serializers.PretrainingSerializer)
+        model = runs.model_pretrain_start(project=self.member.project, by=self.member.user, **settings)
+        return Response(TrainedModelSerializer(model).data, status=202)
+
+    @extend_schema(request=serializers.ModelUploadSerializer, responses={201: TrainedModelSerializer})
+    @action(detail=False, methods=["post"], parser_classes=[MultiPartParser])
+    def upload(self, request: Request) -> Response:
+        files = self.validated(serializers.ModelUploadSerializer)["files"]
+        model = registry.model_upload(project=self.member.project, by=self.member.user, files=files)
+        return Response(TrainedModelSerializer(model).data, status=201)
+
+    @action(detail=False)
+    def current(self, request: Request) -> Response:
+        if model := selectors.model_current(self.member.project):
+            return Response(TrainedModelSerializer(model).data)
+        raise NotFound("This project has no model yet.")
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def promote(self, request: Request, pk: str) -> Response:
+        """Make this the current model. To roll back, promote an earlier one."""
+        model = self.get_object()
+        registry.model_promote(model=model, by=self.member.user)
+        return Response(TrainedModelSerializer(model).data)
+
+    @extend_schema(request=None, responses={202: JobSerializer})
+    @action(detail=True, methods=["post"])
+    def compare(self, request: Request, pk: str) -> Response:
+        job = comparing.model_compare_start(model=self.get_object(), by=self.member.user)
+        return Response(JobSerializer(job).data, status=202)
+
+    @extend_schema(responses=serializers.ComparisonSerializer)
+    @action(detail=True)
+    def comparison(self, request: Request, pk: str) -> Response:
+        if comparison := selectors.comparison_latest(self.get_object()):
+            return Response(serializers.ComparisonSerializer(comparison).data)
+        raise NotFound("This model has not been scored yet.")
+
+    @extend_schema(request=serializers.ProposalSerializer, responses={202: JobSerializer})
+    @action(detail=True, methods=["post"])
+    def propose(self, request: Request, pk: str) -> Response:
+        """Choose the patches that this model is least sure of, for the crowd or for experts."""
+        job = proposing.patches_propose_start(
+            model=self.get_object(), by=self.member.user, **self.validated(serializers.ProposalSerializer)
+        )
+        return Response(JobSerializer(job).data, status=202)
+
+    @extend_schema(responses=_ZIP)
+    @action(detail=True)
+    def download(self, request: Request, pk: str) -> HttpResponseBase:
+        return model_download(self.get_object())
+
+
+class PredictionViewSet(
+    mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
+):
+    queryset = Prediction.objects.select_related("job").order_by("-pk")
+    serializer_class = PredictionSerializer
+
+    @extend_schema(responses={202: PredictionSerializer})
+    def create(self, request: Request) -> Response:
+        """Segment a dataset. The labels can be downloaded when the job is done."""
+        prediction = predicting.prediction_start(by=self.member.user, **self.validated(PredictionSerializer))
+        return Response(PredictionSerializer(prediction).data, status=202)
+
+    def perform_destroy(self, instance: Prediction) -> None:
+        predicting.prediction_delete(prediction=instance)
+
+    @extend_schema(responses={(200, "image/tiff"): OpenApiTypes.BINARY})
+    @action(detail=True)
+    def tiff(self, request: Request, pk: str) -> HttpResponseBase:
+        return prediction_download(self.get_object(), as_zarr=False)
+
+    @extend_schema(responses=_ZIP)
+    @action(detail=True)
+    def zarr(self, request: Request, pk: str) -> HttpResponseBase:
+        return prediction_download(self.get_object(), as_zarr=True)
+
+
+class PolicyViewSet(ProjectViewSet):
+    serializer_class = serializers.RetrainingPolicySerializer
+
+    def retrieve(self, request: Request) -> Response:
+        return Response(self.get_serializer(selectors.policy_of(self.member.project)).data)
+
+    def partial_update(self, request: Request) -> Response:
+        changes = self.validated(serializers.RetrainingPolicySerializer)
+        return Response(
+            self.get_serializer(automatic.policy_update(project=self.member.project, **changes)).data
+        )
+
+
+router = routers.SimpleRouter()
+router.register("models", ModelViewSet, basename="model")
+router.register("predictions", PredictionViewSet, basename="prediction")
+_policy = PolicyViewSet.as_view({"get": "retrieve", "patch": "partial_update"})
+urlpatterns = [path("retraining-policy/", _policy, name="retraining-policy"), *router.urls]

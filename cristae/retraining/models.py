@@ -1,0 +1,162 @@
+from pathlib import Path
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.urls import reverse
+
+from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.releases.models import Release
+from cristae.platform.accounts.models import Project
+from cristae.platform.core.models import ProjectRecord
+from cristae.platform.datasets.models import Dataset
+from cristae.platform.jobs.models import Job
+from cristae.platform.storage import stored_path
+
+MAX_TRAINING_MINUTES = 14 * 24 * 60
+
+
+class TrainedModel(ProjectRecord):
+    """A model, from the moment its training is queued. `card` is empty until its weights are stored."""
+
+    class Origin(models.TextChoices):
+        TRAINED = "trained"
+        PRETRAINED = "pretrained", "Pretrained encoder"
+        UPLOADED = "uploaded"
+
+    number = models.PositiveIntegerField()
+    origin = models.CharField(max_length=20, choices=Origin, default=Origin.TRAINED)
+    release = models.ForeignKey(Release, models.PROTECT, null=True, blank=True, related_name="+")
+    start_from = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    teacher = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    settings = models.JSONField(default=dict, help_text="Keywords of `TrainingSettings`.")
+    storage_key = models.CharField(max_length=200)
+    job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    device = models.CharField(max_length=100, blank=True)
+    seconds_left = models.FloatField(null=True, blank=True)
+    curve = models.JSONField(default=list, help_text='Mean losses: [{"step": 20, "losses": {…}}].')
+    card = models.JSONField(default=dict)
+    samples = models.JSONField(default=list, help_text="The source of each stored sample prediction.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["project", "number"], name="one_model_per_number")]
+
+    def __str__(self) -> str:
+        return f"Model {self.number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("retraining:model", args=[self.pk])
+
+    @property
+    def path(self) -> Path:
+        return stored_path(self.storage_key)
+
+    def sample_path(self, index: int) -> Path:
+        return self.path.with_name("samples") / f"{index}.png"
+
+    @property
+    def is_ready(self) -> bool:
+        return bool(self.card)
+
+    @property
+    def can_segment(self) -> bool:
+        return self.is_ready and self.origin != self.Origin.PRETRAINED
+
+
+class Comparison(ProjectRecord):
+    """A candidate's scores beside those of the model that was current, on the same unseen images."""
+
+    candidate = models.ForeignKey(TrainedModel, models.CASCADE, related_name="comparisons")
+    baseline = models.ForeignKey(TrainedModel, models.PROTECT, null=True, related_name="+")
+    rows = models.JSONField(help_text="For each dataset: its name, kind, and the scores of both models.")
+
+    def __str__(self) -> str:
+        return f"{self.candidate} against {self.baseline}"
+
+
+class Promotion(ProjectRecord):
+    """A model becoming the project's current one. The newest counts; without an author it was automatic."""
+
+    model = models.ForeignKey(TrainedModel, models.PROTECT, related_name="promotions")
+
+    def __str__(self) -> str:
+        return f"Promotion of {self.model}"
+
+
+class RetrainingPolicy(models.Model):
+    project = models.OneToOneField(Project, models.CASCADE, related_name="+")
+    after_masks = models.PositiveIntegerField(
+        "retrain after this many newly verified masks",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1)],
+        help_text="A release is cut first. Leave it empty to retrain only when you ask.",
+    )
+    minutes = models.FloatField(
+        "minutes of training",
+        default=10,
+        validators=[MinValueValidator(0.01), MaxValueValidator(MAX_TRAINING_MINUTES)],
+    )
+    promote_if_better = models.BooleanField("make a new model current when it scores better", default=True)
+
+    def __str__(self) -> str:
+        return f"Retraining policy of {self.project}"
+
+
+class Prediction(ProjectRecord):
+    """A model's labels for a whole dataset. `object_count` is null until they are stored."""
+
+    class Mode(models.TextChoices):
+        STACK = "stack", "Join objects from slice to slice"
+        ORTHO = "ortho", "Vote across three planes (slower; for equal spacing)"
+        SLICES = "2d", "Each image by itself"
+
+    model = models.ForeignKey(TrainedModel, models.PROTECT, related_name="predictions")
+    dataset = models.ForeignKey(Dataset, models.PROTECT, related_name="+")
+    mode = models.CharField(max_length=10, choices=Mode)
+    storage_key = models.CharField(max_length=200)
+    job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+    object_count = models.PositiveIntegerField(null=True, blank=True)
+    warnings = models.JSONField(default=list)
+
+    def __str__(self) -> str:
+        return f"{self.dataset} by {self.model}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("retraining:prediction", args=[self.pk])
+
+    @property
+    def path(self) -> Path:
+        """The labels as OME-Zarr."""
+        return stored_path(self.storage_key)
+
+    @property
+    def tiff_path(self) -> Path:
+        return self.path.with_name("labels.tif")
+
+    @property
+    def is_ready(self) -> bool:
+        return self.object_count is not None
+
+
+class Proposal(ProjectRecord):
+    """A request for the patches that a model is least sure of. Its choice is stored, so it is made once."""
+
+    model = models.ForeignKey(TrainedModel, models.PROTECT, related_name="+")
+    count = models.PositiveIntegerField()
+    destination = models.CharField(max_length=20)
+    patch_ids = models.JSONField(default=list)
+    batch = models.ForeignKey(Batch, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Proposal by {self.model}"
+
+
+class SubjectReading(models.Model):
+    """Which model last looked for objects that a subject's mask lacks."""
+
+    subject = models.OneToOneField(Subject, models.CASCADE, related_name="model_reading")
+    model = models.ForeignKey(TrainedModel, models.CASCADE, related_name="+")
+
+    def __str__(self) -> str:
+        return f"{self.subject} read by {self.model}"

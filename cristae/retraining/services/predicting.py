@@ -1,0 +1,127 @@
+"""Segmenting a whole dataset, in blocks that several workers can share."""
+
+import shutil
+from pathlib import Path
+
+from django.conf import settings
+from django.db import transaction
+
+from cristae import training
+from cristae.errors import ConflictError, InputError
+from cristae.imaging import open_volume, write_labels
+from cristae.platform.accounts.models import User
+from cristae.platform.datasets.models import Dataset
+from cristae.platform.datasets.pixels import dataset_volume
+from cristae.platform.jobs.services import job_start
+from cristae.platform.storage import delete_stored, new_key
+from cristae.progress import Progress, portion
+from cristae.retraining.models import Prediction, TrainedModel
+from cristae.retraining.services.registry import require_segmenting
+
+
+@transaction.atomic
+def prediction_start(*, model: TrainedModel, dataset: Dataset, by: User | None, mode: str = "") -> Prediction:
+    require_segmenting(model)
+    is_flat = dataset.kind == Dataset.Kind.COLLECTION or dataset.size_z == 1
+    mode = mode or (Prediction.Mode.SLICES if is_flat else Prediction.Mode.STACK)
+    if is_flat and mode != Prediction.Mode.SLICES:
+        raise InputError(f"{dataset} is not a volume, so each of its images is segmented by itself.")
+    prediction = Prediction.objects.create(
+        project=model.project,
+        created_by=by,
+        model=model,
+        dataset=dataset,
+        mode=mode,
+        storage_key=new_key("predictions", "labels.ome.zarr"),
+    )
+    prediction.job = job_start(
+        kind="prediction_make",
+        title=f"Segmenting {prediction}",
+        project=model.project,
+        by=by,
+        page_url=prediction.get_absolute_url(),
+        prediction_id=prediction.pk,
+    )
+    prediction.save(update_fields=["job"])
+    return prediction
+
+
+def prediction_make(*, prediction: Prediction, progress: Progress) -> None:
+    """Segment every block that is not finished, then join them. Other workers start from further on."""
+    if prediction.is_ready:
+        return
+    volume = dataset_volume(prediction.dataset)
+    blocks = training.BlockJob.create(
+        _blocks_folder(prediction),
+        volume,
+        training.read_card(prediction.model.path),
+        mode=prediction.mode,
+        window=prediction.dataset.window,
+    )
+    pending = blocks.pending()
+    shares = min(settings.SEGMENTATION_WORKERS, len(pending))
+    for share in range(1, shares):
+        job_start(
+            kind="prediction_share",
+            title=f"Segmenting {prediction}, part {share + 1} of {shares}",
+            project=prediction.project,
+            by=prediction.created_by,
+            page_url=prediction.get_absolute_url(),
+            prediction_id=prediction.pk,
+            share=share,
+            shares=shares,
+        )
+    # Its own share first, then the others' backwards, so that it never waits for an absent worker.
+    own = _share_of(blocks, 0, max(shares, 1))
+    _segment_blocks(prediction, blocks, [*own, *reversed(range(len(own), len(blocks.boxes)))], progress)
+    summary = training.join_blocks(blocks, prediction.path, progress=portion(progress, 0.85, 0.95))
+    labels = open_volume(prediction.path)
+    write_labels(prediction.tiff_path, labels, progress=portion(progress, 0.95, 1))
+    prediction.object_count, prediction.warnings = summary.objects, list(summary.warnings)
+    prediction.save(update_fields=["object_count", "warnings"])
+    shutil.rmtree(blocks.folder, ignore_errors=True)
+
+
+def prediction_make_share(*, prediction: Prediction, share: int, shares: int, progress: Progress) -> None:
+    """Help with one run of blocks, for as long as the main job is at work."""
+    if _is_under_way(prediction):
+        blocks = training.BlockJob(_blocks_folder(prediction))
+        _segment_blocks(prediction, blocks, _share_of(blocks, share, shares), progress, helping=True)
+    if Prediction.objects.filter(pk=prediction.pk, object_count__isnull=False).exists():
+        shutil.rmtree(_blocks_folder(prediction), ignore_errors=True)
+
+
+def prediction_delete(*, prediction: Prediction) -> None:
+    if prediction.job and prediction.job.is_active:
+        raise ConflictError("This dataset is still being segmented. Cancel that first.")
+    prediction.delete()
+    delete_stored(prediction.storage_key)
+
+
+def _segment_blocks(
+    prediction: Prediction,
+    blocks: training.BlockJob,
+    indices: list[int],
+    progress: Progress,
+    *,
+    helping: bool = False,
+) -> None:
+    network, volume = training.load_model(prediction.model.path), dataset_volume(prediction.dataset)
+    for done, index in enumerate(indices):
+        if helping and not _is_under_way(prediction):
+            return
+        part = portion(progress, 0.85 * done / len(indices), 0.85 * (done + 1) / len(indices))
+        blocks.segment_block(index, volume, network, progress=part)
+
+
+def _share_of(blocks: training.BlockJob, share: int, shares: int) -> list[int]:
+    count = len(blocks.boxes)
+    return list(range(count * share // shares, count * (share + 1) // shares))
+
+
+def _is_under_way(prediction: Prediction) -> bool:
+    return Prediction.objects.filter(pk=prediction.pk, object_count=None, job__status="running").exists()
+
+
+def _blocks_folder(prediction: Prediction) -> Path:
+    return prediction.path.with_name("blocks")

@@ -1,0 +1,65 @@
+from typing import Any
+
+from cristae.errors import ConflictError
+from cristae.platform.jobs.registry import every, job_kind
+from cristae.platform.jobs.runner import Run
+from cristae.retraining.models import Prediction, Proposal, TrainedModel
+from cristae.retraining.services import automatic, comparing, predicting, proposing, runs, suggesting
+
+
+def _model(model_id: int) -> TrainedModel:
+    if model := TrainedModel.objects.filter(pk=model_id).first():
+        return model
+    raise ConflictError("This model has been deleted.")
+
+
+def _prediction(prediction_id: int) -> Prediction:
+    if prediction := Prediction.objects.filter(pk=prediction_id).first():
+        return prediction
+    raise ConflictError("This prediction has been deleted.")
+
+
+@job_kind("model_train", queue="heavy")
+def train(run: Run, model_id: int) -> dict[str, Any]:
+    runs.model_train(model=_model(model_id), progress=run.progress)
+    return {"model": model_id}
+
+
+@job_kind("model_compare", queue="heavy")
+def compare(run: Run, model_id: int) -> None:
+    comparing.model_compare(model=_model(model_id), by=run.job.created_by, progress=run.progress)
+
+
+@job_kind("prediction_make", queue="heavy")
+def predict(run: Run, prediction_id: int) -> dict[str, Any]:
+    predicting.prediction_make(prediction=_prediction(prediction_id), progress=run.progress)
+    return {"prediction": prediction_id}
+
+
+@job_kind("prediction_share", queue="heavy")
+def predict_share(run: Run, prediction_id: int, share: int, shares: int) -> None:
+    predicting.prediction_make_share(
+        prediction=_prediction(prediction_id), share=share, shares=shares, progress=run.progress
+    )
+
+
+@job_kind("patches_propose", queue="heavy")
+def propose(run: Run, proposal_id: int) -> dict[str, Any]:
+    return proposing.patches_propose(proposal=Proposal.objects.get(pk=proposal_id), progress=run.progress)
+
+
+@job_kind("objects_suggest", queue="heavy")
+def suggest(run: Run) -> dict[str, Any]:
+    return {"subjects": suggesting.objects_suggest(project=run.job.project, progress=run.progress)}
+
+
+@job_kind("retrain_automatically", queue="heavy")
+def retrain(run: Run) -> dict[str, Any]:
+    model = automatic.retrain_automatically(project=run.job.project, progress=run.progress)
+    return {"model": model and model.pk}
+
+
+@every(seconds=60)
+def start_due_work() -> None:
+    automatic.retraining_start_due()
+    suggesting.suggestions_start_due()
