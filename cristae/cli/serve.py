@@ -1,11 +1,11 @@
 import click
 
 from cristae.cli._output import json_option, print_result
-from cristae.platform.server import open_site, serve
+from cristae.platform.server import USUAL_PORT, open_site, serve
 
 
 @click.command()
-@click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True)
+@click.option("--port", type=click.IntRange(0, 65535), default=USUAL_PORT, show_default=True)
 @json_option
 def command(port: int, as_json: bool) -> None:
     """Run the site in CRISTAE_HOME (default ~/.cristae), with its worker, on 127.0.0.1."""

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -14,6 +15,8 @@ from waitress.server import create_server
 from cristae import limits
 from cristae.errors import CristaeError
 
+USUAL_PORT = 8000
+
 
 def open_site() -> None:
     """Start Django on the site in CRISTAE_HOME and bring its database up to date."""
@@ -22,22 +25,38 @@ def open_site() -> None:
     call_command("migrate", interactive=False, verbosity=0)
 
 
-def serve(*, port: int, on_ready: Callable[[str], None]) -> None:
-    """Serve on loopback until interrupted. Port 0 takes a free one; `on_ready` gets the address."""
+def require_free_port(port: int) -> None:
+    _listen(port).close()
+
+
+def serve(*, port: int | None, on_ready: Callable[[str], None]) -> None:
+    """Serve on loopback until interrupted, and give `on_ready` the address.
+
+    Port 0 takes a free one. None takes the usual port if that is free.
+    """
     from cristae.platform.wsgi import application
 
     try:
-        server = create_server(
-            application, host="127.0.0.1", port=port, threads=8, max_request_body_size=limits.MAX_UPLOAD_BYTES
-        )
-    except OSError as error:
-        raise CristaeError(
-            f"Cannot listen on port {port}: {error.strerror}. Choose another with --port."
-        ) from None
+        listener = _listen(USUAL_PORT if port is None else port)
+    except CristaeError:
+        if port is not None:
+            raise
+        listener = _listen(0)
+    server = create_server(
+        application, sockets=[listener], threads=8, max_request_body_size=limits.MAX_UPLOAD_BYTES
+    )
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _worker():
-        on_ready(f"http://127.0.0.1:{server.effective_port}")
+        on_ready(f"http://127.0.0.1:{listener.getsockname()[1]}")
         server.run()
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise CristaeError(f"Cannot listen on port {port}: {cause}. Choose another with --port.") from None
 
 
 @contextmanager
