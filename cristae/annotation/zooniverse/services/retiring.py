@@ -10,7 +10,7 @@ from cristae.annotation.crowd.services import subjects_retire
 from cristae.annotation.zooniverse import selectors
 from cristae.annotation.zooniverse.models import SentSubject, Workflow
 from cristae.annotation.zooniverse.panoptes import project as remote
-from cristae.annotation.zooniverse.panoptes.client import PAGE_SIZE, Client
+from cristae.annotation.zooniverse.panoptes.client import PAGE_SIZE, Client, ZooniverseError
 from cristae.annotation.zooniverse.services.connecting import client_of
 from cristae.platform.accounts.models import Project
 
@@ -23,9 +23,19 @@ def retirements_push(*, project: Project) -> int:
             while finished := dict(
                 selectors.subjects_to_retire(workflow).values_list("pk", "remote_id")[:PAGE_SIZE]
             ):
-                remote.retire(client, workflow.remote_id, finished.values())
+                _retire(client, workflow, finished.values())
                 count += SentSubject.objects.filter(pk__in=finished).update(retired_there=True)
     return count
+
+
+def _retire(client: Client, workflow: Workflow, remote_ids: Collection[str]) -> None:
+    try:
+        remote.retire(client, workflow.remote_id, remote_ids)
+    except ZooniverseError as error:
+        if error.status != 404:
+            raise
+        # 404 also means "not permitted". If we still are, the workflow was deleted and offers nothing.
+        remote.find_project(client, workflow.remote_project_id)
 
 
 def retirements_pull(*, client: Client, workflow: Workflow, remote_ids: Collection[str]) -> None:
