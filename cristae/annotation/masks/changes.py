@@ -28,6 +28,8 @@ class MaskChanges:
 
 def mask_changes(before: np.ndarray, after: np.ndarray) -> MaskChanges:
     """An object is the same one if it keeps an IoU of 0.5. Moving only edges is cosmetic."""
+    if np.array_equal(before, after):
+        return MaskChanges(before, after, [], [], [], Correction.UNTOUCHED)
     pieces_before, pieces_after = connected_instances(before), connected_instances(after)
     matching = match(overlap_table(pieces_before, pieces_after))
     if matching.fp or matching.fn:

@@ -95,8 +95,13 @@ def _doubtful(version: MaskVersion, labels: np.ndarray) -> Iterator[Hint]:
 
 def _ghosts(subject: Subject) -> Iterator[Hint]:
     for candidate in subject.candidates.order_by("pk"):
-        for region in regionprops((candidate.labels > 0).view(np.uint8)):
-            yield _cropped(candidate.source, region, candidate.probability)
+        labels = candidate.labels
+        rows = np.flatnonzero(labels.max(axis=1))
+        if rows.size:
+            band = labels[rows[0] : rows[-1] + 1] > 0
+            columns = np.flatnonzero(band.any(axis=0))
+            mask = band[:, columns[0] : columns[-1] + 1]
+            yield Hint(candidate.source, rows[0], columns[0], mask, candidate.probability)
 
 
 def _hints(kind: str, labels: np.ndarray, probabilities: Mapping[int, float | None]) -> Iterator[Hint]:
@@ -106,11 +111,7 @@ def _hints(kind: str, labels: np.ndarray, probabilities: Mapping[int, float | No
     wanted = np.array(sorted(probabilities))
     ranks = np.where(np.isin(labels, wanted), np.searchsorted(wanted, labels) + 1, 0)
     for region in regionprops(ranks):
-        yield _cropped(kind, region, probabilities[wanted[region.label - 1]])
-
-
-def _cropped(kind: str, region: Any, probability: float | None) -> Hint:
-    return Hint(kind, region.bbox[0], region.bbox[1], region.image, probability)
+        yield Hint(kind, region.bbox[0], region.bbox[1], region.image, probabilities[wanted[region.label - 1]])
 
 
 def _chance_of_error(hint: Hint) -> float:

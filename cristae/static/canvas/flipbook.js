@@ -2,6 +2,8 @@
 
 /** @typedef {import("./viewport.js").Viewport} Viewport */
 
+const STRIP_HEIGHT = 44;
+
 /** Fetch and decode ahead of time, so that showing the image costs nothing. @param {string} url @param {RequestInit} [options] */
 export async function loadImage(url, options) {
   const response = await fetch(url, options);
@@ -15,7 +17,6 @@ export class Flipbook extends EventTarget {
   frames = [];
   index = 0;
   annotatedIndex = 0;
-  #viewport;
   #brightness = 0;
   #contrast = 0;
   /** @type {WeakMap<ImageBitmap, OffscreenCanvas>} */
@@ -24,7 +25,7 @@ export class Flipbook extends EventTarget {
   /** @param {Viewport} viewport */
   constructor(viewport) {
     super();
-    this.#viewport = viewport;
+    this.viewport = viewport;
   }
 
   get onAnnotatedFrame() {
@@ -44,7 +45,7 @@ export class Flipbook extends EventTarget {
   /** @param {number} index */
   show(index) {
     this.index = Math.max(0, Math.min(this.frames.length - 1, index));
-    this.#viewport.invalidate();
+    this.viewport.invalidate();
     this.dispatchEvent(new Event("frame"));
   }
 
@@ -58,7 +59,7 @@ export class Flipbook extends EventTarget {
     this.#brightness = brightness;
     this.#contrast = contrast;
     this.#adjusted = new WeakMap();
-    this.#viewport.invalidate();
+    this.viewport.invalidate();
   }
 
   /** @param {CanvasRenderingContext2D} context @param {Viewport} viewport */
@@ -92,6 +93,7 @@ export class Flipbook extends EventTarget {
  * @param {HTMLElement} stage @param {Flipbook} flipbook
  */
 export function addFrameStrip(stage, flipbook) {
+  flipbook.viewport.footroom = STRIP_HEIGHT;
   const strip = stage.appendChild(Object.assign(document.createElement("div"), { className: "frame-strip" }));
   const note = Object.assign(document.createElement("span"), { role: "status" });
   const button = (/** @type {number} */ index) => {

@@ -26,6 +26,8 @@ export class Viewport extends EventTarget {
   origin = { x: 0, y: 0 };
   imageWidth = 1;
   imageHeight = 1;
+  /** CSS pixels at the bottom that a fitted image leaves free for controls. */
+  footroom = 0;
   #context;
   #fitted = true;
   /** @type {Box | "all" | null} */
@@ -50,7 +52,7 @@ export class Viewport extends EventTarget {
 
   fit() {
     this.scale = this.#fittingScale();
-    this.centreOn({ x: this.imageWidth / 2, y: this.imageHeight / 2 });
+    this.centreOn({ x: this.imageWidth / 2, y: (this.imageHeight + this.footroom / this.scale) / 2 });
     this.#fitted = true;
   }
 
@@ -141,7 +143,8 @@ export class Viewport extends EventTarget {
 
   #fittingScale() {
     const room = (/** @type {number} */ length) => Math.max(1, length - 2 * FIT_MARGIN);
-    return Math.min(room(this.canvas.clientWidth) / this.imageWidth, room(this.canvas.clientHeight) / this.imageHeight);
+    const { clientWidth, clientHeight } = this.canvas;
+    return Math.min(room(clientWidth) / this.imageWidth, room(clientHeight - this.footroom) / this.imageHeight);
   }
 
   /** @param {number} x @param {number} y */

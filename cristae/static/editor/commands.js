@@ -1,6 +1,6 @@
 /** Every editing command, once: the toolbar, the keys and the help are all made from these lists. */
 
-import { fillHoles, grow, relabel, shrink } from "./operations.js";
+import { fillHoles, grow, relabel, removeSpecks, shrink } from "./operations.js";
 
 /**
  * @typedef {object} Command
@@ -63,6 +63,7 @@ export function editingCommands(editor) {
       button("grow", "Grow", ["g"], () => editor.reshape(grow)),
       button("shrink", "Shrink", ["shift+g"], () => editor.reshape(shrink)),
       button("holes", "Fill holes", ["h"], () => editor.reshape(fillHoles)),
+      button("specks", "Remove specks", ["u"], () => editor.apply(removeSpecks), { advice: "Clear every piece under 10 pixels." }),
       toggle(editor, "protect", "protect", "Protect others", "b"),
       button("undo", "Undo", ["ctrl+z"], () => editor.travel("undo"), { enabled: () => editor.mask.history.canUndo }),
       button("redo", "Redo", ["ctrl+y", "ctrl+shift+z"], () => editor.travel("redo"), {

@@ -73,9 +73,9 @@ function onKey(command, once) {
 function showStatus(editor, advice) {
   const { label, mask } = editor;
   const hints = editor.hintLayer.active.length;
-  const selected = mask.objects.has(label) ? `Object ${label}` : "New object";
+  const selected = mask.objects.has(label) ? `object ${label}` : "new object";
   byId("brush-size-value", HTMLElement).textContent = String(editor.brushSize);
-  byId("selected", HTMLElement).textContent = label ? selected : "Background";
+  byId("selected", HTMLElement).textContent = `Selected: ${label ? selected : "background"}`;
   byId("swatch", HTMLElement).style.background = label ? labelColour(label) : "transparent";
   byId("counts", HTMLElement).textContent =
     `${mask.objects.size} object${mask.objects.size === 1 ? "" : "s"}${hints ? ` · ${hints} to check` : ""}`;

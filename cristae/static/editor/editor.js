@@ -2,7 +2,7 @@
 
 import { Flipbook, addFrameStrip } from "../canvas/flipbook.js";
 import { ScaleBar } from "../canvas/scale-bar.js";
-import { Viewport, grow } from "../canvas/viewport.js";
+import { Viewport, grow, unite } from "../canvas/viewport.js";
 import { HintLayer } from "./hints.js";
 import { MaskLayer } from "./mask-layer.js";
 import { Mask } from "./mask.js";
@@ -38,6 +38,8 @@ export class Editor extends EventTarget {
   message = "";
   locked = true;
   #labelBeforeSwap = 1;
+  /** Where the mask has changed since the hints were last judged. @type {import("../canvas/viewport.js").Box | null} */
+  #unjudged = null;
   #scaleBar;
   #tools;
 
@@ -77,13 +79,15 @@ export class Editor extends EventTarget {
     this.locked = locked;
     this.maskLayer.visible = true;
     this.hintLayer.hints = hints;
+    this.hintLayer.current = null;
     this.label = mask.freeLabel();
     this.mergeStart = 0;
     this.viewport.setImageSize(mask.width, mask.height);
     this.#scaleBar.setPixelSize(pixelSizeNm);
-    this.flipbook.setFrames(frames);
+    this.message = "";
+    for (const hint of hints) hint.refresh(mask);
     mask.history.addEventListener("change", this.#edited);
-    this.#edited();
+    this.flipbook.setFrames(frames);
   }
 
   /** @param {boolean} locked */
@@ -146,20 +150,28 @@ export class Editor extends EventTarget {
     const { mask } = this;
     for (const pixel of pixels) if (this.mayOverwrite(mask.labels[pixel])) mask.set(pixel, erase ? 0 : this.label);
     const box = mask.takeChangedBox();
-    if (box) this.viewport.invalidate(grow(box, 3 / this.viewport.scale));
+    if (box) this.#unjudged = unite(box, this.#unjudged ?? box);
+    this.#redraw(box);
   }
 
   commit() {
     this.mask.commit();
   }
 
-  /** Change the selected object as one undo step. @param {(mask: Mask, label: number) => void} operation */
-  reshape(operation) {
+  /** Change the mask as one undo step. @param {(mask: Mask) => void} operation */
+  apply(operation) {
     if (!this.editable) return;
     this.finishPending();
-    if (!this.mask.objects.has(this.label)) return this.say("Select an object first: right-click it, or use Pick.");
-    operation(this.mask, this.label);
+    operation(this.mask);
     this.commit();
+  }
+
+  /** Change the selected object as one undo step. @param {(mask: Mask, label: number) => void} operation */
+  reshape(operation) {
+    this.apply((mask) => {
+      if (mask.objects.has(this.label)) operation(mask, this.label);
+      else this.say("Select an object first, with Pick (L).");
+    });
   }
 
   /** @param {"undo" | "redo"} direction */
@@ -184,18 +196,14 @@ export class Editor extends EventTarget {
 
   acceptHighlighted() {
     const hint = this.hintLayer.current;
-    if (!this.editable || !hint?.kind.ghost || !hint.active) return;
-    this.finishPending();
-    this.select(hint.accept(this.mask));
-    this.commit();
+    if (hint?.kind.ghost && hint.active) this.apply((mask) => this.select(hint.accept(mask)));
   }
 
   /** @param {Hint | null} hint */
   highlight(hint) {
     if (hint === this.hintLayer.current) return;
-    for (const changed of [hint, this.hintLayer.current]) {
-      if (changed) this.viewport.invalidate(grow(changed.box, 12 / this.viewport.scale));
-    }
+    this.#redraw(hint?.box);
+    this.#redraw(this.hintLayer.current?.box);
     this.hintLayer.current = hint;
   }
 
@@ -225,10 +233,19 @@ export class Editor extends EventTarget {
     this.dispatchEvent(new Event("state"));
   }
 
+  /** Redrawing only what changed keeps the end of a stroke as smooth as its middle. */
   #edited = () => {
-    for (const hint of this.hintLayer.hints) hint.refresh(this.mask);
-    this.mask.takeChangedBox();
+    const changed = this.mask.takeChangedBox();
+    if (changed) this.#unjudged = unite(changed, this.#unjudged ?? changed);
+    const flipped = this.hintLayer.hints.filter((hint) => hint.refresh(this.mask, this.#unjudged ?? undefined));
+    for (const box of [changed, ...flipped.map((hint) => hint.box)]) this.#redraw(box);
+    this.#unjudged = null;
     this.message = "";
-    this.refresh();
+    this.dispatchEvent(new Event("state"));
   };
+
+  /** With room for outlines and badges. @param {import("../canvas/viewport.js").Box | null | undefined} box */
+  #redraw(box) {
+    if (box) this.viewport.invalidate(grow(box, 12 / this.viewport.scale));
+  }
 }

@@ -21,7 +21,7 @@ import { outlinePath } from "./raster.js";
 /** `ghost`: not in the mask, and a click puts it there. `badge`: shapes and signs, so that colour is never the only cue. */
 const KINDS = {
   crowd: { ghost: true, badge: "+", colour: "#ffffff", dash: [5, 4], name: "Outline that the consensus left out" },
-  model: { ghost: true, badge: "+", colour: COLOURS.sky, dash: [2, 3], name: "Found by the model" },
+  model: { ghost: true, badge: "+", colour: COLOURS.sky, dash: [9, 3], name: "Found by the model" },
   doubtful: { ghost: false, badge: "?", colour: COLOURS.yellow, dash: [], name: "Doubtful object" },
   added: { ghost: false, badge: "A", colour: COLOURS.sky, dash: [], name: "Added by the last expert" },
   reshaped: { ghost: false, badge: "≈", colour: "#ffffff", dash: [1.5, 3], name: "Reshaped; this was its outline" },
@@ -69,11 +69,14 @@ export class Hint {
     return [...shared].map(([label, count]) => ({ label, count, area: mask.objects.get(label)?.area ?? count }));
   }
 
-  /** @param {Mask} mask */
-  refresh(mask) {
+  /** Judge it again if it lies in `changed`, and say whether it came or went. @param {Mask} mask @param {import("../canvas/viewport.js").Box} [changed] */
+  refresh(mask, changed) {
+    if (changed && !touch(this.box, changed)) return false;
+    const { active } = this;
     const ious = this.overlaps(mask).map(({ count, area }) => count / (area + this.pixels.length - count));
     const best = Math.max(0, ...ious);
     this.active = this.kind.ghost ? best < MATCHED_IOU.ghost : best >= MATCHED_IOU.object;
+    return this.active !== active;
   }
 
   /** Make it an object. It replaces what it covers, splits what it lies in, and spares what it only grazes. @param {Mask} mask */
@@ -131,7 +134,7 @@ export class HintLayer {
         context.fillStyle = `${colour}50`;
         context.fill(hint.path);
       }
-      strokePath(context, viewport, hint.path, { colour, dash, width: (dash.length ? 1.25 : 2.5) + (current ? 1 : 0) });
+      strokePath(context, viewport, hint.path, { colour, dash, width: current ? 3 : 2 });
     }
     Object.assign(context, { globalAlpha: 1, font: "bold 11px sans-serif", textAlign: "center", textBaseline: "middle" });
     for (const { badge, kind } of shown) {

@@ -3,6 +3,7 @@
 /** @typedef {import("./work.js").Edits} Edits */
 
 const EDITS = "edits";
+const PREFIX = "cristae-edits-";
 
 /** @type {Promise<IDBDatabase>} */
 const database = new Promise((resolve, reject) => {
@@ -16,7 +17,6 @@ const database = new Promise((resolve, reject) => {
 async function transact(act) {
   const transaction = (await database).transaction(EDITS, "readwrite", { durability: "strict" });
   const request = act(transaction.objectStore(EDITS));
-  // Committing at once, not when the page is next idle, is what gets the last stroke past a reload.
   transaction.commit();
   return new Promise((resolve, reject) => {
     transaction.oncomplete = () => resolve(request.result);
@@ -32,15 +32,25 @@ export function keep(edits) {
   });
 }
 
+/** For a page that is closing, which may be gone before the database answers. This store is small but immediate. @param {Edits} edits */
+export function keepAtOnce(edits) {
+  localStorage.setItem(PREFIX + edits.stamp, JSON.stringify(edits));
+}
+
 /** @param {Edits} edits */
-export function forget(edits) {
-  return transact((store) => {
-    for (const stamp of edits.replaces) store.delete(stamp);
-    return store.delete(edits.stamp);
+export async function forget({ stamp, replaces }) {
+  for (const old of [stamp, ...replaces]) localStorage.removeItem(PREFIX + old);
+  await transact((store) => {
+    for (const old of replaces) store.delete(old);
+    return store.delete(stamp);
   });
 }
 
 /** @param {string} owner @returns {Promise<Edits[]>} */
 export async function keptFor(owner) {
-  return (await transact((store) => store.getAll())).filter((edits) => edits.owner === owner);
+  const lastMoment = Object.entries(localStorage).flatMap(([key, text]) => (key.startsWith(PREFIX) ? JSON.parse(text) : []));
+  const all = [...(await transact((store) => store.getAll()).catch(() => [])), ...lastMoment];
+  const byStamp = new Map(all.map((edits) => [edits.stamp, edits]));
+  for (const superseded of all.flatMap((edits) => edits.replaces)) byStamp.delete(superseded);
+  return [...byStamp.values()].filter((edits) => edits.owner === owner);
 }

@@ -1,6 +1,7 @@
 import { addControls } from "./controls.js";
 import { byId } from "./dom.js";
 import { Editor } from "./editor.js";
+import { keepAtOnce } from "./local-store.js";
 import { Outbox } from "./outbox.js";
 import { showSaving, showSubject } from "./page.js";
 import { bindComments, reviewCommands } from "./review.js";
@@ -23,6 +24,13 @@ addEventListener("beforeunload", (event) => {
   editor.finishPending();
   if (outbox.unconfirmed.length) event.preventDefault();
 });
+// Tablets close pages with no `beforeunload`.
+for (const closing of ["beforeunload", "pagehide"]) {
+  addEventListener(closing, () => {
+    editor.finishPending();
+    for (const work of outbox.unconfirmed) if (!work.kept) keepAtOnce(work.edits);
+  });
+}
 
 // The next page would otherwise be drawn up before the last decisions had arrived.
 byId("finished", HTMLElement).addEventListener("click", async (event) => {

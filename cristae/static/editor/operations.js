@@ -8,6 +8,7 @@ import { linePixels } from "./raster.js";
 
 /** Slivers that a shaky cut shaves off stay with their neighbour. */
 const SMALLEST_PIECE = 4;
+const LARGEST_SPECK = 9;
 
 /** Spread from `start` while `claim`, which must accept no pixel twice, agrees. @param {Mask} mask @param {Pixels} start @param {(pixel: number) => boolean} claim */
 function flood(mask, start, claim) {
@@ -70,6 +71,17 @@ export function fillHoles(mask, label) {
   }
   flood(mask, frame, (pixel) => enclosed.delete(pixel));
   mask.setAll([...enclosed].filter((pixel) => !mask.labels[pixel]), label);
+}
+
+/** Clear every stray piece that is too small to be meant, of any object. @param {Mask} mask */
+export function removeSpecks(mask) {
+  for (const label of [...mask.objects.keys()]) {
+    const rest = new Set(mask.pixelsOf(label));
+    for (const pixel of rest) {
+      const piece = flood(mask, [pixel], (next) => rest.delete(next));
+      if (piece.length <= LARGEST_SPECK) mask.setAll(piece, 0);
+    }
+  }
 }
 
 /** Split each object that the line runs right through. No pixel is lost. @param {Mask} mask @param {Point[]} points */

@@ -13,6 +13,7 @@ export function reviewCommands(session, editor, outbox) {
   const submit = () => {
     if (!session.open) return;
     if (editor.tool?.points?.length) editor.finishPending();
+    else if (editor.showingBefore) editor.toggleBefore();
     else if (session.current?.work.problem) session.resolve(session.current.work);
     else session.decide({ action: "submit", comment: takeTypedComment() });
   };
@@ -35,10 +36,8 @@ export function reviewCommands(session, editor, outbox) {
     session.decide({ action: "skip" });
   };
   const useEarlier = () => {
-    if (!editor.before || !session.open) return;
-    editor.finishPending();
-    replaceAll(editor.mask, editor.before.labels);
-    editor.commit();
+    if (editor.showingBefore) editor.toggleBefore();
+    editor.apply((mask) => replaceAll(mask, (editor.before ?? mask).labels));
   };
   const saveNow = () => {
     editor.viewport.gestures.finishStroke();
