@@ -105,7 +105,7 @@ class ReleaseViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectVi
     @action(detail=True)
     def download(self, request: Request, pk: str) -> HttpResponseBase:
         """The release as a zip, or only its training or validation part."""
-        return responses.zip_response(self.get_object(), request.query_params.get("part"))
+        return responses.release_response(self.get_object(), request.query_params.get("part"))
 
     @extend_schema(responses={(200, "*/*"): OpenApiTypes.BINARY})
     @action(detail=True, url_path="files/(?P<name>[^/]+)")

@@ -54,8 +54,7 @@ def gather_contents(project: Project, previous: Release | None) -> Contents:
         by_dataset[mask.subject.patch.dataset_id].append(mask)
     if not by_dataset:
         raise InputError(NOTHING_TO_RELEASE)
-    everything = Dataset.objects.filter(project=project).select_related(*KINDS).order_by("pk")
-    datasets = [dataset for dataset in everything if dataset.pk in by_dataset]
+    datasets = list(Dataset.objects.filter(pk__in=list(by_dataset)).select_related(*KINDS).order_by("pk"))
 
     trained = _regions_trained_on(project)
     layouts = {one.pk: _layout(one, by_dataset[one.pk], trained[one.pk]) for one in datasets}
@@ -92,9 +91,9 @@ def _layout(dataset: Dataset, masks: list[MaskVersion], trained: list[Region]) -
 
 def _locator(dataset: Dataset) -> tuple[Callable[[Region], Box], bool]:
     """How to place a patch, and whether in a volume. The names of imported CEM patches give their places."""
-    if dataset.kind != "collection":
+    if not dataset.is_collection:
         return box_of, True
-    names = [image[0] for image in getattr(dataset, "images", [])]
+    names = [image[0] for image in dataset.images]
     origins = [region for name in names if "-LOC-2d" not in name and (region := parse_name(name)[1])]
     if names and len(origins) == len(names):
         return lambda region: box_of(origins[region.index]), True
@@ -114,7 +113,7 @@ def _sources(dataset: Dataset, masks: list[MaskVersion], uses: list[str], taken:
             size = patch_pixel_size_nm(patch)
             sources[patch.binning] = Source(folder, dataset, patch.binning, size, description, [])
         source = sources[patch.binning]
-        name = cem_name(source.name, patch.region, is_2d=(dataset.kind == "collection"))
+        name = cem_name(source.name, patch.region, is_2d=dataset.is_collection)
         source.items.append(ReleasedMask(mask=mask, source=source.name, name=name, split=use))
     return list(sources.values())
 

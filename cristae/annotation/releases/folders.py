@@ -1,13 +1,10 @@
-"""Handing a release out: as folders to train on, as a zip, or a file at a time."""
+"""Handing a release out: as folders to train on, or as files to download."""
 
-import io
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cristae.annotation.releases import files
 from cristae.annotation.releases.models import Release
@@ -59,18 +56,15 @@ def root_files(release: Release) -> list[str]:
     return sorted((path.name for path in release.path.glob("*.*") if path.is_file()), key=str.casefold)
 
 
-def release_zip(release: Release, use: str | None = None) -> tuple[str, Iterator[bytes]]:
-    """The name and the bytes of a zip of the whole release, or of its training or validation part."""
+def release_files(release: Release, use: str | None = None) -> dict[str, Path]:
+    """The stored files of the whole release, or of its training or validation part, by name."""
     items = (release.items.filter(split=use) if use else release.items).order_by("pk")
     pairs = [name for item in items for name in (item.image_file, item.mask_file)]
     if not pairs:
         raise InputError(f"{release} has no {use} set.")
     described_by = [files.DATA_CARD, files.LORENZ_CURVE, files.METADATA_SHEET, files.MANIFEST]
     others = [*described_by, files.coco_file(use)] if use else {*described_by, *root_files(release)}
-    # Checked now, because a download that has begun can only be broken off.
-    paths = {name: stored_file(release, name) for name in [*sorted(others), *pairs]}
-    folder = "-".join(filter(None, [release.path.name, use]))
-    return f"{folder}.zip", _zipped({f"{folder}/{name}": path for name, path in paths.items()})
+    return {name: stored_file(release, name) for name in [*sorted(others), *pairs]}
 
 
 def _link(target: Path, link: Path) -> None:
@@ -79,30 +73,3 @@ def _link(target: Path, link: Path) -> None:
         link.hardlink_to(target)
     except OSError:
         link.symlink_to(target.absolute())
-
-
-class _Outlet(io.RawIOBase):
-    """A stream that cannot seek, so that zipfile never goes back to what has been sent."""
-
-    def __init__(self) -> None:
-        self._waiting = bytearray()
-
-    def write(self, data: Any) -> int:
-        self._waiting += data
-        return len(data)
-
-    def take(self) -> bytes:
-        data = bytes(self._waiting)
-        self._waiting.clear()
-        return data
-
-
-def _zipped(paths: dict[str, Path]) -> Iterator[bytes]:
-    outlet = _Outlet()
-    with zipfile.ZipFile(
-        outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
-    ) as zipped:
-        for name, path in paths.items():
-            zipped.write(path, name)
-            yield outlet.take()
-    yield outlet.take()

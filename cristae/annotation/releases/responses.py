@@ -3,27 +3,26 @@
 import numpy as np
 import tifffile
 from django.http import FileResponse, Http404, HttpResponse, StreamingHttpResponse
-from django.utils.http import content_disposition_header
 from skimage.segmentation import find_boundaries
 
-from cristae.annotation.releases.folders import release_zip, root_files, stored_file
+from cristae.annotation.releases.folders import release_files, root_files, stored_file
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.split import TRAINING, VALIDATION
 from cristae.errors import InputError
 from cristae.imaging import encode_jpeg
-from cristae.platform.core.downloads import image_response
+from cristae.platform.core.downloads import image_response, zip_response
 
 PARTS = (TRAINING, VALIDATION)
 _THUMBNAIL_SIDE = 256
 _OUTLINE_COLOUR = (255, 176, 0)
 
 
-def zip_response(release: Release, part: str | None) -> StreamingHttpResponse:
+def release_response(release: Release, part: str | None) -> StreamingHttpResponse:
     if part and part not in PARTS:
         raise InputError(f"The part to download is {' or '.join(PARTS)}; leave it out for the whole release.")
-    name, chunks = release_zip(release, part or None)
-    disposition = content_disposition_header(True, name) or "attachment"
-    return StreamingHttpResponse(chunks, "application/zip", headers={"Content-Disposition": disposition})
+    folder = "-".join(filter(None, [release.path.name, part]))
+    paths = release_files(release, part or None)
+    return zip_response(f"{folder}.zip", {f"{folder}/{name}": path for name, path in paths.items()})
 
 
 def file_response(release: Release, name: str) -> FileResponse:

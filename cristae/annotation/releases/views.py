@@ -81,7 +81,7 @@ def changes(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(*READERS)
 def download(request: HttpRequest, member: Member, pk: int) -> HttpResponseBase:
-    return responses.zip_response(_release(member, pk), request.GET.get("part"))
+    return responses.release_response(_release(member, pk), request.GET.get("part"))
 
 
 @require_safe

@@ -1,11 +1,14 @@
 from typing import ClassVar
 
 from django.db import models
+from django.urls import reverse
 
 from cristae.platform.core.models import ProjectRecord
+from cristae.platform.jobs.models import Job
 from cristae.platform.rembi import ontology
 from cristae.platform.rembi.authors import format_authors
 from cristae.platform.rembi.fields import Field, fields_of, missing_fields
+from cristae.platform.rembi.sheets.entries import Entry
 
 
 class Record(ProjectRecord):
@@ -20,6 +23,9 @@ class Record(ProjectRecord):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("rembi:record", args=[self.kind, self.pk])
 
     def as_description(self) -> dict[str, str]:
         """Its part of a flat description, without the empty fields."""
@@ -109,7 +115,7 @@ class SheetEntry(ProjectRecord):
     """A row of an imported sheet. It describes the dataset of its name, now or when that is uploaded."""
 
     name = models.CharField(max_length=300)
-    key = models.CharField(max_length=300, help_text="The name as datasets are matched to it.")
+    key = models.CharField(max_length=300, db_index=True, help_text="The name as datasets are matched to it.")
     study = models.ForeignKey(Study, models.SET_NULL, null=True, related_name="+")
     biosample = models.ForeignKey(Biosample, models.SET_NULL, null=True, related_name="+")
     specimen = models.ForeignKey(Specimen, models.SET_NULL, null=True, related_name="+")
@@ -120,7 +126,7 @@ class SheetEntry(ProjectRecord):
     other_columns = models.JSONField(default=dict, help_text="Cells that no field holds, by heading.")
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["project", "key"], name="one_sheet_entry_per_name")]
+        constraints = [models.UniqueConstraint(fields=["project", "name"], name="one_entry_per_name")]
 
     def __str__(self) -> str:
         return self.name
@@ -128,3 +134,22 @@ class SheetEntry(ProjectRecord):
     @property
     def voxel_size_nm(self) -> tuple[float | None, float | None, float | None]:
         return self.voxel_z_nm, self.voxel_y_nm, self.voxel_x_nm
+
+
+class SheetImport(ProjectRecord):
+    """A sheet that has been read. It changes nothing until a curator has seen it and applies it."""
+
+    name = models.CharField(max_length=300)
+    rows = models.JSONField()
+    notes = models.JSONField(default=list)
+    job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("rembi:sheet", args=[self.pk])
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [Entry(**row | {"voxel_size_nm": tuple(row["voxel_size_nm"])}) for row in self.rows]

@@ -24,4 +24,5 @@ def description_of(records: Mapping[str, Record | None]) -> dict[str, str]:
 
 
 def sheet_entry_for(project: Project, dataset_name: str) -> SheetEntry | None:
-    return SheetEntry.objects.filter(project=project, key=name_key(dataset_name)).first()
+    alike = SheetEntry.objects.filter(project=project, key=name_key(dataset_name)).order_by("pk")
+    return min(alike, key=lambda entry: entry.name != dataset_name, default=None)

@@ -10,7 +10,7 @@ from cristae.platform.rembi.models import RECORD_MODELS
 from cristae.platform.rembi.selectors import records_in
 
 
-class _RecordField(serializers.PrimaryKeyRelatedField):
+class RecordField(serializers.PrimaryKeyRelatedField):
     def __init__(self, *, kind: str) -> None:
         self.kind = kind
         super().__init__(
@@ -43,5 +43,5 @@ class RembiDescriptionSerializer(serializers.Serializer):
     """Ids of existing REMBI records, fields for new ones, or both. Nothing is required."""
 
     def get_fields(self) -> dict[str, serializers.Field]:
-        records = {kind: _RecordField(kind=kind) for kind in KINDS}
+        records = {kind: RecordField(kind=kind) for kind in KINDS}
         return {**records, **{key: DescriptionField(key=key) for key in FIELDS}}

@@ -36,14 +36,33 @@ def records_describe(
     records = {}
     for kind in KINDS:
         record = picked[kind] or getattr(entry, kind, None)
-        if record and record.project_id != project.pk:
-            raise InputError(f"That {kind} belongs to another project.")
-        before = record.as_description() if record else {}
-        changes = {key: text for key, text in typed.items() if FIELDS[key].kind == kind}
-        if changes and (after := amended(before, changes)) != before:
-            record = _find_or_create(project, by, kind, after)
-        records[kind] = record
+        records[kind] = record_with(project=project, by=by, kind=kind, record=record, changes=typed)
     return records
+
+
+def record_with(
+    *,
+    project: Project,
+    by: User | None,
+    kind: str,
+    record: Record | None,
+    changes: Mapping[str, str],
+    may_change: bool = False,
+) -> Record | None:
+    """`record` after the tidied `changes`: an equal one, else a copy, or itself if it `may_change`."""
+    if record and record.project_id != project.pk:
+        raise InputError(f"That {kind} belongs to another project.")
+    before = record.as_description() if record else {}
+    after = amended(before, {key: text for key, text in changes.items() if FIELDS[key].kind == kind})
+    if after == before:
+        return record
+    if not after:
+        return None
+    if equal := records_in(project, kind).filter(**_columns(kind, after)).first():
+        return equal
+    if record and may_change:
+        return record_update(record=record, **{field.key: after.get(field.key) for field in fields_of(kind)})
+    return record_create(project=project, by=by, kind=kind, **after)
 
 
 def record_create(*, project: Project, by: User | None, kind: str, name: str = "", **fields: Any) -> Record:
@@ -73,11 +92,6 @@ def record_delete(*, record: Record) -> None:
         record.delete()
     except ProtectedError as error:
         raise ConflictError(f"“{record}” still describes a dataset, so it cannot be deleted.") from error
-
-
-def _find_or_create(project: Project, by: User | None, kind: str, description: dict[str, str]) -> Record:
-    equal = records_in(project, kind).filter(**_columns(kind, description)).first()
-    return equal or record_create(project=project, by=by, kind=kind, **description)
 
 
 def _columns(kind: str, description: Mapping[str, str]) -> dict[str, Any]:

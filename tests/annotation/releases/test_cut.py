@@ -7,6 +7,7 @@ import tifffile
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.masks.models import MaskVersion
+from cristae.annotation.proofreading.services import mask_submit
 from cristae.annotation.releases import selectors, services
 from cristae.annotation.releases.folders import release_folder
 from cristae.annotation.releases.models import Release
@@ -123,8 +124,10 @@ def test_review_is_reported_as_it_happened_not_as_it_is_set_now(project, dataset
     make_verified(dataset, provenance={"experts": 1})
     make_verified(dataset, provenance={"experts": 2, "settled_on": 1})
     imported = make_subject(dataset, state=Subject.State.VERIFIED, origin=Subject.Origin.IMPORTED)
-    make_mask(imported, kind=MaskVersion.Kind.IMPORTED)
-    card = card_of(cut(project))
+    make_mask(imported, kind=MaskVersion.Kind.IMPORTED, provenance={"file": "/private/labels.tif"})
+    release = cut(project)
+    assert manifest_of(release)["masks"][-1]["provenance"]["versions"][0]["details"] == {"file": "labels.tif"}
+    card = card_of(release)
     assert "lowered the review for 2 of 5 masks" in card
     for fact in ("checked by 1 expert.", "settled by 2 experts", "with no review here"):
         assert fact in card
@@ -212,3 +215,34 @@ def test_a_dataset_that_becomes_a_benchmark_is_no_longer_trained_on(project, dat
     Dataset.objects.update(is_benchmark=True)
     with pytest.raises(InputError, match="become a benchmark"), release_folder(release):
         pass
+
+
+def test_the_experts_of_real_reviews_are_counted(project, dataset, expert, second_expert):
+    def review(*verdicts):
+        subject = make_subject(dataset, state=Subject.State.PROOFREADING)
+        for person, labels in verdicts:
+            mask_submit(subject=subject, expert=person, labels=labels, base_number=subject.masks.count())
+
+    review((expert, EMPTY), (second_expert, EMPTY))
+    project.experts_to_verify, project.experts_to_settle = 2, 2
+    project.save()
+    review((expert, EMPTY), (second_expert, EMPTY + 1), (expert, EMPTY + 1))
+    project.experts_to_verify = 1
+    project.save()
+    review((expert, EMPTY))
+    found = [mask["provenance"] for mask in manifest_of(cut(project))["masks"]]
+    assert [(one["experts"], one["disputed"]) for one in found] == [(2, False), (2, True), (1, False)]
+
+
+@pytest.mark.parametrize(
+    ("name", "uses"),
+    [("picture-{}.png", (8, 0, 2)), ("liver-LOC-0_{:04d}_0-224_0-224.tiff", (7, 2, 1))],
+)
+def test_imported_patches_that_were_neighbouring_slices_get_a_gap(project, name, uses):
+    images = [[name.format(index), 224, 224] for index in range(10)]
+    dataset = make_dataset(project, np.zeros((10, 224, 224), np.uint8), kind="collection", images=images)
+    for _ in images:
+        make_verified(dataset, EMPTY)
+    release = cut(project)
+    assert (release.training_count, release.gap_count, release.validation_count) == uses
+    assert release.items.earliest("pk").name.endswith("-LOC-2d-0000_0-224_0-224")

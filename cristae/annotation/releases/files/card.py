@@ -70,7 +70,7 @@ def _entry(source: Source) -> Entry:
     dataset = source.dataset
     z, y, x = dataset.voxel_size_nm
     other_columns = {
-        "Dimension": "2D" if (dataset.kind == "collection") else "3D",
+        "Dimension": "2D" if dataset.is_collection else "3D",
         "CMM Bin XY": str(source.binning),
         "CMM Invert": "Y" if dataset.inverted else "N",
         "Source Channel information": dataset.dtype,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import orjson
@@ -80,9 +80,14 @@ def _provenance(mask: MaskVersion, history: list[MaskVersion]) -> dict[str, Any]
                 "kind": version.kind,
                 "author_id": version.author_id,
                 "created_at": version.created_at,
-                "details": version.provenance,
+                "details": _without_folders(version.provenance),
             }
             for version in history
             if version.number <= mask.number
         ],
     }
+
+
+def _without_folders(details: dict[str, Any]) -> dict[str, Any]:
+    """Where imported labels lay on the lab's server is not for publication. Either kind of slash counts."""
+    return details | {"file": PureWindowsPath(details["file"]).name} if "file" in details else details

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cristae.platform.rembi.fields import FIELDS
 from cristae.platform.rembi.ontology import fold
@@ -27,7 +28,7 @@ HEADINGS = {
     "biological_entity": ("Biological entity",),
     "organism": ("Organism", "species", "organism name", "scientific name"),
     "taxon_id": ("NCBI Taxon", "organism term accession number", "taxon", "NCBI taxon id", "taxid"),
-    "tissue": ("Coarse Anatomical Origin", "organ", "anatomical origin"),
+    "tissue": ("Coarse Anatomical Origin", "tissue", "organ", "anatomical origin"),
     "cell_type": ("Cell Type",),
     "intrinsic_variables": ("Intrinsic variable",),
     "extrinsic_variables": ("Extrinsic variable",),
@@ -67,20 +68,30 @@ class Size:
 
     axes: str
     unit: str
+    of_voxel: bool = False
 
 
 def unit_named(text: str) -> str | None:
     """The key of `NANOMETRES_IN` for a unit such as "µm", "Microns" or "nm/px"."""
+    if re.search(r"[\d?\ufffd]", text):
+        return None
     name = re.sub(r"(?:per)?(?:px|pixel|voxel)$", "", fold(text))
     return next((unit for unit in (name, name.removesuffix("s")) if unit in NANOMETRES_IN), None)
 
 
+@lru_cache(maxsize=1024)
 def meaning_of(heading: str) -> str | Size | None:
     """A key of `HEADINGS`, a voxel size, or None for a heading that we keep without reading."""
     if len(heading) > 100:
         return None
     key = _KEYS.get(fold(heading)) or _KEYS.get(fold(_BRACKETS.sub("", heading)))
     return key or _size_heading(heading)
+
+
+def preference(heading: str, key: str) -> int:
+    """Where two headings mean the same field, the one with the lower number fills it."""
+    spellings = [fold(spelling) for spelling in HEADINGS[key]]
+    return spellings.index(fold(heading)) if fold(heading) in spellings else len(spellings)
 
 
 def _size_heading(heading: str) -> Size | None:
@@ -95,5 +106,5 @@ def _size_heading(heading: str) -> Size | None:
     if not axes and (trailing := re.fullmatch(r"(.+?)([xyz]{1,3})", unit)) and unit_named(trailing[1]):
         unit, axes = trailing.groups()
     if not unit or unit_named(unit) or unit in map(fold, _BRACKETS.findall(heading)):
-        return Size(axes, unit)
+        return Size(axes, unit, of_voxel="voxel" in words)
     return None

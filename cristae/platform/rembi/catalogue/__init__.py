@@ -1,0 +1,1 @@
+"""Where REMBI records meet the datasets that they describe."""

@@ -1,0 +1,1 @@
+"""The curator's pages of records, datasets' descriptions and sheets."""
