@@ -10,5 +10,4 @@ urlpatterns = [
     path("batches/<int:pk>/", views.detail, name="detail"),
     path("batches/<int:pk>/settings/", views.edit, name="edit"),
     path("batches/<int:pk>/delete/", views.delete, name="delete"),
-    path("batches/thumbnails/<uuid:token>.jpg", views.thumbnail, name="thumbnail"),
 ]

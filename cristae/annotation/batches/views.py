@@ -9,15 +9,12 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from cristae.annotation.batches import selectors, services
 from cristae.annotation.batches.charts import lorenz_chart
 from cristae.annotation.batches.forms import DrawForm, SettingsForm
-from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.batches.models import Batch
 from cristae.annotation.batches.planning import Draw, batch_plan
-from cristae.imaging import encode_jpeg, render_for_volunteers
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Role
-from cristae.platform.core.downloads import image_response
 from cristae.platform.core.forms import refusals_shown_on
 from cristae.platform.core.paging import page_of
-from cristae.platform.datasets.pixels import patch_image
 
 _PATCHES_PER_PAGE = 18
 
@@ -100,12 +97,3 @@ def delete(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     services.batch_delete(batch=batch)
     messages.success(request, f"Deleted {batch.name}. Its patches can be drawn again.")
     return redirect("batches:index")
-
-
-@require_safe
-@requires(Role.CURATOR)
-def thumbnail(request: HttpRequest, member: Member, token: str) -> HttpResponse:
-    subject = get_object_or_404(
-        Subject.objects.select_related("patch__dataset"), project=member.project, token=token
-    )
-    return image_response(encode_jpeg(render_for_volunteers(patch_image(subject.patch))), "image/jpeg")

@@ -49,13 +49,7 @@ def test_only_this_projects_curators_see_a_batch(client_for, project, curator, a
     dataset = stocked(6)
     batch = batch_draw(project=project, by=curator, size=3)
     outsider = client_for(make_user(make_project(), "curator"))
-    thumbnail = f"/batches/thumbnails/{batch.subjects.first().token}.jpg"
-    for url in (
-        f"/batches/{batch.pk}/",
-        f"/batches/{batch.pk}/settings/",
-        f"/api/v1/batches/{batch.pk}/",
-        thumbnail,
-    ):
+    for url in (f"/batches/{batch.pk}/", f"/batches/{batch.pk}/settings/", f"/api/v1/batches/{batch.pk}/"):
         answers = [client.get(url) for client in (client_for(curator), client_for(annotator), outsider)]
         assert [answer.status_code for answer in answers] == [200, 403, 404]
     assert outsider.post("/api/v1/batches/", {"size": 1, "datasets": [dataset.pk]}).status_code == 400
