@@ -76,7 +76,11 @@ def fill(project: Any, user: Any, patches: int) -> None:
             dataset = Dataset.objects.create(
                 project=project,
                 name=f"Dataset {number}",
-                **{"size_z": count, "size_y": 224, "size_x": 224, "window_low": 0, "window_high": 255},
+                size_z=count,
+                size_y=224,
+                size_x=224,
+                window_low=0,
+                window_high=255,
                 kept_count=count,
                 **records_describe(project=project, by=user, **described),
             )

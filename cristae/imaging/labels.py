@@ -11,7 +11,7 @@ from cristae.imaging.volume import Box, Volume, block_shape, describe_shape, til
 from cristae.imaging.window import sample_crops
 
 _LARGEST_ID = np.iinfo(np.int32).max
-_FULLY_EXAMINED_VOXELS = 2**26
+_FULLY_EXAMINED_VOXELS = 2**28
 # JPEG spreads an edge over its block of 8 pixels.
 _EDGE_REACH = 8
 
@@ -82,9 +82,7 @@ def _ids_to_renumber(stored: Volume) -> np.ndarray | None:
 
 def _threshold(stored: Volume) -> float | None:
     """Where to cut a mask that only says inside or outside; None if its values are ids."""
-    if stored.dtype.kind == "f" and all(
-        np.nan_to_num(np.abs(crop - 0.5)).max() <= 0.5 for crop in _examined(stored)
-    ):
+    if stored.dtype.kind == "f" and _holds_probabilities(stored):
         return 0.5
     white = 65535 if stored.dtype == np.uint16 else 255
     totals = np.zeros(4, np.int64)
@@ -99,6 +97,15 @@ def _threshold(stored: Volume) -> float | None:
     is_soft = greys < 3 * whites and solid_greys <= 0.25 * greys and edge_greys >= 0.5 * greys
     # 16-bit files are how ids are saved, so there 65535 alone is an id.
     return (white + 1) / 2 if whites and is_soft and (greys or white == 255) else None
+
+
+def _holds_probabilities(stored: Volume) -> bool:
+    has_fractions = False
+    for crop in map(np.nan_to_num, _examined(stored)):
+        if crop.min() < 0 or crop.max() > 1:
+            return False
+        has_fractions |= bool(((crop > 0) & (crop < 1)).any())
+    return has_fractions
 
 
 def _count_greys(crop: np.ndarray, white: int) -> tuple[int, int, int, int]:

@@ -271,3 +271,46 @@ def test_microscope_pixels_match_other_readers(shared_data):
     # Checksums of the arrays that ncempy reads.
     known = {"rosettasciio/test_STEM_image.dm3": 1159356656, "ncem/dmTest_3D_int16_64,65,66.dm4": 1480401722}
     assert {name: zlib.crc32(open_volume(formats / name)[:].tobytes()) for name in known} == known
+
+
+def test_an_imagej_stack_over_4_gb_has_all_its_slices(tmp_path):
+    """A sparse file, with pixels in only its last slice."""
+    path = tmp_path / "huge.tif"
+    header = "ImageJ=1.54f\nimages=1200\nslices=1200\n"
+    tifffile.imwrite(path, shape=(2048, 2048), dtype="u1", description=header, metadata=None, byteorder=">")
+    with path.open("r+b") as file:
+        file.seek(path.stat().st_size + 1199 * 2048**2 - 3)
+        file.write(b"\1\2\3")
+    volume = open_volume(path)
+    assert volume.shape == (1200, 2048, 2048) and volume[-1, -1, -4:].tolist() == [0, 1, 2, 3]
+
+
+def test_an_ome_set_with_a_file_for_each_slice_is_read_as_a_folder(tmp_path, pixels):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0"><UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
+        for z in range(5)
+    )
+    for z, plane in enumerate(pixels):
+        header = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{z}">'
+            '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="31" '
+            'SizeY="23" SizeZ="5" SizeC="1" SizeT="1" PhysicalSizeX="0.008" PhysicalSizeY="0.01124" '
+            'PhysicalSizeZ="0.03"><Channel ID="Channel:0" SamplesPerPixel="1"/>'
+            f"{planes}</Pixels></Image></OME>"
+        )
+        tifffile.imwrite(tmp_path / f"{z}.ome.tif", plane, description=header, metadata=None)
+    volume = open_volume(tmp_path)
+    assert np.array_equal(volume, pixels) and volume.voxel_size_nm == SIZE
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [
+        ({"resolution": (72, 72), "resolutionunit": "INCH"}, None),
+        ({"resolution": (2_500_000, 2_500_000), "resolutionunit": "CENTIMETER"}, 4),
+        ({"extratags": [(51023, "s", 0, "<Fibics><Scan><Ux>0.003</Ux><Uy>-0.004</Uy></Scan></Fibics>")]}, 5),
+    ],
+)
+def test_pixel_sizes_in_tags_are_told_from_a_printers(tmp_path, pixels, options, size):
+    tifffile.imwrite(tmp_path / "a.tif", pixels[0], **options)
+    assert open_volume(tmp_path / "a.tif").voxel_size_nm == (None, size, size)
