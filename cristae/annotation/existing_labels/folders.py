@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from django.urls import reverse
+
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.reading import refuse_picture
 from cristae.annotation.existing_labels.services import SUBJECTS_JOB
@@ -132,7 +134,7 @@ def _start_subjects(run: Run, source: Source, label_set_ids: list[int]) -> None:
         title=f"Cut the masks of {source.name}",
         project=source.project,
         by=run.job.created_by,
-        page_url=source.get_absolute_url(),
+        page_url=reverse("datasets:index"),
         label_set_ids=label_set_ids,
     )
     LabelSet.objects.filter(pk__in=label_set_ids).update(job=job)

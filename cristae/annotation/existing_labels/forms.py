@@ -9,7 +9,7 @@ from cristae.platform.datasets.models import Dataset
 LARGEST_VALUE = 2**31 - 1
 _USES = {
     LabelSet.Use.TRAINING: "Training data: they go into releases",
-    LabelSet.Use.GOLD: "Gold: training data that is also mixed into batches, to score annotators",
+    LabelSet.Use.GOLD: "Gold: for training, and mixed into batches to score annotators",
     LabelSet.Use.BENCHMARK: "Benchmark: kept out of batches and training, to score models",
 }
 

@@ -25,7 +25,8 @@ def labels_panel(request: HttpRequest, dataset: Dataset) -> str:
 @panel("source", order=10)
 def confirm_panel(request: HttpRequest, source: Source) -> str:
     if source.labels_for:
-        form = LabelsForm(dataset=source.labels_for, initial={"array": source.findings["array"]})
+        chosen = {"array": source.findings["array"], "channel": source.findings["chosen_channel"]}
+        form = LabelsForm(dataset=source.labels_for, initial=chosen)
         fits = tuple(source.findings["shape"]) == source.labels_for.shape
         return render_to_string(
             "existing_labels/_labels.html", {"source": source, "form": form, "fits": fits}, request

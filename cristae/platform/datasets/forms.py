@@ -21,7 +21,7 @@ class SizeField(forms.FloatField):
     def prepare_value(self, value: Any) -> Any:
         return f"{value:.7g}" if isinstance(value, float) else value
 
-    def to_python(self, value: Any) -> float | None:
+    def to_python(self, value: Any) -> Any:
         if isinstance(value, str):
             value = value.strip().lower().removesuffix("nm").replace(",", ".")
         size = super().to_python(value)
@@ -43,7 +43,7 @@ class DatasetForm(forms.Form):
 
     name = forms.CharField(max_length=LONGEST_NAME, help_text="Annotators never see it.")
     voxel_z_nm = SizeField("Slice spacing z (nm)")
-    voxel_y_nm = SizeField("Pixel size y (nm)")
+    voxel_y_nm = SizeField("Pixel size y (nm)", "Same as x")
     voxel_x_nm = SizeField("Pixel size x (nm)")
     inverted = forms.BooleanField(label="Invert the contrast, to make membranes dark", required=False)
     use = forms.ChoiceField(

@@ -122,7 +122,7 @@ class Patch(models.Model):
                 name="one_patch_per_region",
             )
         ]
-        indexes = [models.Index(fields=["dataset", "status"])]
+        indexes = [models.Index(fields=["dataset", "status", "id"])]
 
     def __str__(self) -> str:
         return f"Patch {self.pk}"
@@ -141,6 +141,8 @@ class Overrule(models.Model):
     """A curator's own decision about a patch. It outlasts new cuts, and teaches the informative filter."""
 
     patch = models.OneToOneField(Patch, models.CASCADE, related_name="overrule")
+    # Repeated from the patch, so that counting overrules never walks the patch table.
+    dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="overrules")
     verdict = models.CharField(max_length=20, choices=Patch.Status, help_text="What the filters had decided.")
     author = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -1,5 +1,7 @@
 """A curator's decisions about single patches, and the filter that learns from them."""
 
+from typing import Any
+
 from django.db import transaction
 from django.db.models import QuerySet
 
@@ -26,7 +28,7 @@ def patch_overrule(*, patch: Patch, by: User | None, keep: bool) -> Patch:
         current.status = earlier.verdict
         earlier.delete()
     else:
-        Overrule.objects.create(patch=current, verdict=current.status, author=by)
+        Overrule.objects.create(patch=current, dataset=dataset, verdict=current.status, author=by)
         current.status = Patch.Status.KEPT if keep else Patch.Status.UNINFORMATIVE
     current.save(update_fields=["status"])
     dataset_recount(dataset=dataset)
@@ -35,12 +37,12 @@ def patch_overrule(*, patch: Patch, by: User | None, keep: bool) -> Patch:
 
 def filter_lessons(project: Project) -> QuerySet[Overrule]:
     """Keeping a near-duplicate says nothing about what is informative, so it teaches nothing."""
-    measured = Overrule.objects.filter(patch__dataset__project=project, patch__features__isnull=False)
+    measured = Overrule.objects.filter(dataset__project=project, patch__features__isnull=False)
     return measured.exclude(verdict=Patch.Status.DUPLICATE).order_by("pk")
 
 
 def informative_filter(project: Project) -> InformativeFilter:
-    lessons = list(filter_lessons(project).values_list("patch__features", "verdict"))
+    lessons: list[Any] = list(filter_lessons(project).values_list("patch__features", "verdict"))
     return InformativeFilter.trained(
         [features for features, _ in lessons], [verdict != Patch.Status.KEPT for _, verdict in lessons]
     )

@@ -1,5 +1,7 @@
+from collections.abc import Iterable
 from functools import reduce
 from operator import or_
+from typing import Any
 
 from django.db.models import Exists, ForeignObjectRel, Model, OuterRef, Q, QuerySet
 
@@ -64,10 +66,22 @@ def sources_unfinished(project: Project) -> QuerySet[Source]:
     return rows.select_related("job", "labels_for").defer("preview", "labels_for__images").order_by("-pk")
 
 
-def patches_of(dataset: Dataset, group: str) -> QuerySet[Patch]:
-    """The patches with one status, or the `overruled` ones, each saying whether it is `in_use`."""
-    chosen = Q(overrule__isnull=False) if group == "overruled" else Q(status=group)
-    return patches_with_use(dataset.patches.filter(chosen))
+def patch_ids(dataset: Dataset, group: str) -> QuerySet[Any, int]:
+    """Those with one status, or the `overruled` ones. An index alone answers this, so any page is quick."""
+    if group == "overruled":
+        return dataset.overrules.order_by("patch_id").values_list("patch_id", flat=True)
+    return dataset.patches.filter(status=group).order_by("pk").values_list("pk", flat=True)
+
+
+def patches_by_id(dataset: Dataset, ids: Iterable[int]) -> list[Patch]:
+    patches = list(patches_with_use(Patch.objects.filter(pk__in=list(ids))))
+    for patch in patches:
+        patch.dataset = dataset
+    return patches
+
+
+def any_patch_in_use(dataset: Dataset) -> bool:
+    return dataset.patches.filter(patch_is_referred_to(apart_from=Overrule)).exists()
 
 
 def patches_with_use(patches: QuerySet[Patch]) -> QuerySet[Patch]:

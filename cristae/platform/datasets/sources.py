@@ -4,7 +4,9 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from django.db import transaction
+from django.urls import reverse
 from django.utils import timezone
 
 from cristae.errors import ConflictError, InputError
@@ -112,13 +114,17 @@ def source_run_inspection(*, run: Run, source: Source, array: str | None, channe
         with errors_naming(source):
             address = source_address(source, run.progress)
             info = inspect_source(address, array=array, channel=channel, allow_url=locations.url_is_allowed)
-            findings, preview = info.as_dict(), encode_jpeg(info.preview)
+            findings = info.as_dict() | {"chosen_channel": channel}
+            preview = encode_jpeg(_brightened(info.preview) if source.labels_for_id else info.preview)
     except InputError as error:
         if not source.findings and array is None and channel is None:
             _refuse(source, error)
         raise
     findings["volume_problem"] = without_server_paths(source, info.volume_problem)
-    findings["is_labelled_folder"] = isinstance(address, Path) and bool(labelled_folders(address))
+    has_both = {"images", "masks"} <= {part.lower() for name in info.arrays for part in name.split("/")}
+    findings["is_labelled_folder"] = (
+        has_both and isinstance(address, Path) and bool(labelled_folders(address))
+    )
     Source.objects.filter(pk=source.pk).update(state=Source.State.READY, findings=findings, preview=preview)
 
 
@@ -135,6 +141,9 @@ def source_mark_imported(*, run: Run, source: Source, dataset: Dataset | None, k
         state=Source.State.IMPORTED, dataset=dataset, findings=findings, touched_at=timezone.now()
     ):
         raise ConflictError(f"{source.name} has already been imported.")
+    # The source's own page goes when it is swept.
+    outcome = dataset.get_absolute_url() if dataset else reverse("datasets:index")
+    Job.objects.filter(project=source.project, page_url=source.get_absolute_url()).update(page_url=outcome)
     if not keep:
         source.files.all().delete()
         transaction.on_commit(lambda: delete_stored(source.storage_key))
@@ -158,6 +167,11 @@ def sources_sweep() -> None:
 def _require_idle(source: Source) -> None:
     if source.is_busy:
         raise ConflictError(f"“{source.job}” is still under way. Wait for it, or cancel it.")
+
+
+def _brightened(labels: np.ndarray) -> np.ndarray:
+    """Small ids would look black."""
+    return np.where(labels > 0, 100 + labels / max(1, labels.max()) * 155, 0).astype(np.uint8)
 
 
 def _refuse(source: Source, error: InputError) -> None:

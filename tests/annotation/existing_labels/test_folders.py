@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.masks.selectors import mask_latest
+from cristae.annotation.releases.services import release_cut
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.datasets.pixels import patch_image
 from tests.support.datasets import SOURCES, finished, inspected, save_stack, stored_files, upload
@@ -46,6 +47,22 @@ def test_a_zipped_folder_comes_in_pixel_for_pixel(client, folder):
         image, labels = PAIRS[subject.patch.dataset.name, mask.provenance["image"].removesuffix(".tiff")]
         assert np.array_equal(patch_image(subject.patch), image)
         assert np.array_equal(mask.labels, labels)
+
+
+def test_a_folder_of_images_without_masks_is_not_offered_as_labelled(client, folder):
+    (folder / "heart/masks").rename(folder / "heart/thumbnails")
+    assert not inspected(client, upload(client, folder / "heart"))["findings"]["is_labelled_folder"]
+
+
+def test_a_release_comes_back_in_with_the_same_masks(client, project, curator, folder):
+    import_folder(client, folder)
+    release = release_cut(project=project, by=curator)
+    assert client.delete(f"/api/v1/datasets/{Dataset.objects.first().pk}/").status_code == 409
+    job = import_folder(client, release.path, prefix="again")
+    returned = Subject.objects.filter(patch__dataset__in=job.result["datasets"])
+    assert sorted(np.count_nonzero(mask_latest(subject).labels) for subject in returned) == sorted(
+        np.count_nonzero(labels) for _, labels in PAIRS.values()
+    )
 
 
 def test_a_benchmark_folder_makes_no_subjects(client, folder):

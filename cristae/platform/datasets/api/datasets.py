@@ -116,8 +116,11 @@ class DatasetViewSet(
     @extend_schema(parameters=[PatchGroupSerializer], responses=PatchSerializer(many=True))
     @action(detail=True)
     def patches(self, request: Request, pk: str) -> Response:
-        rows = selectors.patches_of(self.get_object(), fields.query_of(request, PatchGroupSerializer)["show"])
-        return self.get_paginated_response(PatchSerializer(self.paginate_queryset(rows), many=True).data)
+        dataset, group = self.get_object(), fields.query_of(request, PatchGroupSerializer)["show"]
+        ids = self.paginate_queryset(selectors.patch_ids(dataset, group)) or []
+        return self.get_paginated_response(
+            PatchSerializer(selectors.patches_by_id(dataset, ids), many=True).data
+        )
 
     @extend_schema(parameters=fields.TILE_PARAMETERS, responses=fields.PNG | fields.JPEG)
     @action(detail=True, roles=(Role.CURATOR, Role.EXPERT))

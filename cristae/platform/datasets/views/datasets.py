@@ -13,6 +13,7 @@ from cristae.platform.datasets.models import Dataset, Patch, Source
 from cristae.platform.datasets.tiles import image_tile_response
 
 _PATCHES_PREVIEWED = 6
+_PATCHES_SAMPLED = 3000
 _SOURCES_LISTED = 20
 
 
@@ -34,11 +35,11 @@ def index(request: HttpRequest, member: Member) -> HttpResponse:
 @requires(Role.CURATOR)
 def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     dataset = get_object_or_404(Dataset, project=member.project, pk=pk)
-    kept = dataset.patches.filter(status=Patch.Status.KEPT).order_by("pk").values_list("pk", flat=True)
-    step = max(1, dataset.kept_count // _PATCHES_PREVIEWED)
+    kept = list(selectors.patch_ids(dataset, Patch.Status.KEPT)[:_PATCHES_SAMPLED])
+    step = max(1, len(kept) // _PATCHES_PREVIEWED)
     context = {
         "dataset": dataset,
-        "previewed": list(kept)[::step][:_PATCHES_PREVIEWED],
+        "previewed": kept[::step][:_PATCHES_PREVIEWED],
         "relatives": Dataset.objects.filter(related_benchmark=dataset).only("name"),
         "source": dataset.sources.filter(state=Source.State.IMPORTED).first(),
     }
@@ -58,8 +59,7 @@ def edit(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
                 messages.info(
                     request, "The voxel size decides planes and binning. Cut the patches again to apply it."
                 )
-            in_use = selectors.patches_of(dataset, Patch.Status.KEPT).filter(in_use=True)
-            if changed.is_held_out and not dataset.is_held_out and in_use.exists():
+            if changed.is_held_out and not dataset.is_held_out and selectors.any_patch_in_use(dataset):
                 messages.warning(
                     request,
                     "Some of its patches were already in use. They stay out of new releases, "

@@ -10,7 +10,7 @@ from cristae.platform.core.forms import refusals_shown_on
 from cristae.platform.core.paging import page_of
 from cristae.platform.datasets import cutting, overrules, selectors
 from cristae.platform.datasets.forms import CutForm
-from cristae.platform.datasets.models import Dataset, Overrule, Patch
+from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.pixels import dataset_volume
 
 _PATCHES_PER_PAGE = 48
@@ -28,7 +28,8 @@ def gallery(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     group = request.GET.get("show", Patch.Status.KEPT)
     if group not in [*Patch.Status.values, "overruled"]:
         raise Http404
-    page = page_of(request, selectors.patches_of(dataset, group), _PATCHES_PER_PAGE)
+    page = page_of(request, selectors.patch_ids(dataset, group), _PATCHES_PER_PAGE)
+    page.object_list = selectors.patches_by_id(dataset, page)
     return render(request, "datasets/patches.html", {**_tabs(dataset, group), "page": page, "form": form})
 
 
@@ -38,7 +39,7 @@ def overrule(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     patch = get_object_or_404(Patch, dataset__project=member.project, pk=pk)
     overrules.patch_overrule(patch=patch, by=member.user, keep=request.POST.get("keep") == "true")
     dataset = Dataset.objects.get(pk=patch.dataset_id)
-    patch = selectors.patches_with_use(dataset.patches.all()).get(pk=pk)
+    (patch,) = selectors.patches_by_id(dataset, [pk])
     return render(
         request, "datasets/_overruled.html", {**_tabs(dataset, request.POST.get("show", "")), "patch": patch}
     )
@@ -60,7 +61,7 @@ def _tabs(dataset: Dataset, group: str) -> dict[str, object]:
         (Patch.Status.KEPT, "Kept", dataset.kept_count),
         (Patch.Status.UNINFORMATIVE, "Uninformative", dataset.uninformative_count),
         (Patch.Status.DUPLICATE, "Near-duplicates", dataset.duplicate_count),
-        ("overruled", "Overruled", Overrule.objects.filter(patch__dataset=dataset).count()),
+        ("overruled", "Overruled", dataset.overrules.count()),
     ]
     lessons = overrules.filter_lessons(dataset.project).count()
     return {"dataset": dataset, "group": group, "tabs": tabs, "lesson_count": lessons}
