@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 from skimage.segmentation import find_boundaries
 
@@ -15,3 +16,13 @@ def mask_picture(image: np.ndarray, labels: np.ndarray, *, longest_side: int = 5
     opacity = np.where(find_boundaries(labels, mode="inner"), 1, 0.3 * (labels > 0))[..., np.newaxis]
     colours = _COLOURS[(labels - 1) % len(_COLOURS)]
     return encode_png((image[..., np.newaxis] * (1 - opacity) + colours * opacity).astype(np.uint8))
+
+
+def frames_picture(frames: np.ndarray) -> bytes:
+    """A PNG of uint8 frames, one above the other."""
+    # Noise has no repeats to find. Not searching for them makes a file as small in a quarter of the time.
+    strip = np.ascontiguousarray(frames).reshape(-1, frames.shape[2])
+    png = imagecodecs.PNG
+    return bytes(
+        imagecodecs.png_encode(strip, level=1, strategy=png.STRATEGY.HUFFMAN_ONLY, filter=png.FILTER.SUB)
+    )

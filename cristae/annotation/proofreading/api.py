@@ -9,6 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.masks.pictures import frames_picture
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.masks.serializers import MaskVersionPixelsSerializer, MaskVersionSerializer
 from cristae.annotation.proofreading import serializers as shapes
@@ -16,7 +17,6 @@ from cristae.annotation.proofreading import services
 from cristae.annotation.proofreading.progress import proofreading_progress
 from cristae.annotation.proofreading.scenes import subject_scene
 from cristae.annotation.proofreading.selectors import queue_chunk
-from cristae.imaging import encode_png
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
@@ -29,7 +29,7 @@ NO_CONTENT = {204: None}
 
 class _ProofreadingViewSet(ProjectViewSet):
     roles = (Role.EXPERT, Role.CURATOR)
-    queryset = Subject.objects.filter(gold_original=None).select_related("project", "patch__dataset")
+    queryset = Subject.objects.filter(gold_original=None).prefetch_related("patch__dataset")
     serializer_class = shapes.ProofreadingSubjectSerializer
 
     def asked(self, serializer_class: type) -> dict:
@@ -58,7 +58,7 @@ class ProofreadingSubjectViewSet(mixins.ListModelMixin, _ProofreadingViewSet):
     def frames(self, request: Request, pk: str) -> HttpResponse:
         """The flipbook's frames, one above the other. The middle one is annotated."""
         frames = patch_frames(self.get_object().patch)
-        return image_response(encode_png(frames.reshape(-1, frames.shape[2])))
+        return image_response(frames_picture(frames))
 
     @extend_schema(request=shapes.EditsSerializer, responses=shapes.DraftReceiptSerializer)
     @action(detail=True, methods=["put"], roles=EXPERTS)

@@ -111,7 +111,9 @@ def _hints(kind: str, labels: np.ndarray, probabilities: Mapping[int, float | No
     wanted = np.array(sorted(probabilities))
     ranks = np.where(np.isin(labels, wanted), np.searchsorted(wanted, labels) + 1, 0)
     for region in regionprops(ranks):
-        yield Hint(kind, region.bbox[0], region.bbox[1], region.image, probabilities[wanted[region.label - 1]])
+        yield Hint(
+            kind, region.bbox[0], region.bbox[1], region.image, probabilities[wanted[region.label - 1]]
+        )
 
 
 def _chance_of_error(hint: Hint) -> float:

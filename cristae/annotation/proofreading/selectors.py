@@ -53,7 +53,7 @@ def queue_waiting(
         subjects = subjects.filter(~Exists(own))
     if queue == Queue.SETTLE:
         subjects = subjects.filter(~_has_answered_newest_objection(expert))
-    return subjects.select_related("patch__dataset").order_by(*_ORDERINGS[order], "pk")
+    return subjects.prefetch_related("patch__dataset").order_by(*_ORDERINGS[order], "pk")
 
 
 def queue_chunk(*, project: Project, expert: User, queue: Queue) -> QuerySet[Subject]:
@@ -61,7 +61,9 @@ def queue_chunk(*, project: Project, expert: User, queue: Queue) -> QuerySet[Sub
     waiting = queue_waiting(project=project, expert=expert, queue=queue)
     if queue == Queue.SETTLE:
         return waiting
-    return waiting.filter(claim__expert=expert, claim__state=F("state")).order_by("claim__position")
+    # Starting from the few claims spares the database a pass over the whole queue.
+    claimed = list(Claim.objects.filter(expert=expert).values_list("subject", flat=True))
+    return waiting.filter(pk__in=claimed, claim__state=F("state")).order_by("claim__position")
 
 
 def may_verify(subject: Subject, latest: MaskVersion | None, expert: User) -> bool:

@@ -103,7 +103,7 @@ def progress(request: HttpRequest, member: Member) -> HttpResponse:
 def subjects(request: HttpRequest, member: Member) -> HttpResponse:
     form = forms.SubjectFilterForm(member.project, request.GET)
     rows = subjects_for_experts(member.project).filter(**form.values())
-    page = page_of(request, rows.select_related("patch__dataset", "batch").order_by("-pk"))
+    page = page_of(request, rows.prefetch_related("patch__dataset", "batch").order_by("-pk"))
     return render(request, "proofreading/subjects.html", {"form": form, "page": page})
 
 

@@ -4,7 +4,10 @@
 
 const STRIP_HEIGHT = 44;
 
-/** Fetch and decode ahead of time, so that showing the image costs nothing. @param {string} url @param {RequestInit} [options] */
+/**
+ * Fetch and decode ahead of time, so that showing the image costs nothing.
+ * @param {string} url @param {RequestInit} [options]
+ */
 export async function loadImage(url, options) {
   const response = await fetch(url, options);
   if (!response.ok) throw new Error(`The image could not be loaded (${response.status}).`);

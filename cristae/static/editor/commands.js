@@ -37,7 +37,10 @@ export function editingCommands(editor) {
   const button = (id, name, keys, run, more) => ({ id, name, keys, run, ...more });
   /** @type {(name: string, keys: string[], run: () => void) => Command} */
   const key = (name, keys, run) => ({ id: name, name, keys, run, keyOnly: true });
-  /** @template {string} K @param {Record<K, boolean>} owner @param {K} setting @param {string} id @param {string} name @param {string} shortcut */
+  /**
+   * @template {string} K
+   * @param {Record<K, boolean>} owner @param {K} setting @param {string} id @param {string} name @param {string} shortcut
+   */
   const toggle = (owner, setting, id, name, shortcut) => {
     const run = () => {
       owner[setting] = !owner[setting];
@@ -69,7 +72,7 @@ export function editingCommands(editor) {
       button("redo", "Redo", ["ctrl+y", "ctrl+shift+z"], () => editor.travel("redo"), {
         enabled: () => editor.mask.history.canRedo,
       }),
-      key("Delete the selected object", ["delete", "backspace"], () => editor.reshape((mask, label) => relabel(mask, label, 0))),
+      key("Delete selected", ["delete", "backspace"], () => editor.reshape((mask, label) => relabel(mask, label, 0))),
       key("Previous object", ["-"], () => editor.selectNeighbour(-1)),
       key("Next object", ["=", "+"], () => editor.selectNeighbour(1)),
       key("Swap with background", ["x"], () => editor.swapWithBackground()),

@@ -16,11 +16,17 @@ const KEY_NAMES = {
   arrowup: "↑",
   arrowdown: "↓",
   escape: "Esc",
+  backspace: "⌫",
+  delete: "Del",
+  pageup: "Page Up",
   shift: "⇧",
   ctrl: /Mac|iPad/.test(navigator.userAgent) ? "⌘" : "Ctrl ",
 };
 
-/** @param {Editor} editor @param {Command[]} reviewCommands Their buttons are in the page already, by `data-command`. */
+/**
+ * @param {Editor} editor
+ * @param {Command[]} reviewCommands Their buttons are in the page already, by `data-command`.
+ */
 export function addControls(editor, reviewCommands) {
   const groups = { ...editingCommands(editor), Review: reviewCommands };
   const commands = Object.values(groups).flat();

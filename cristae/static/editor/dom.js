@@ -15,7 +15,10 @@ export function make(tag, properties, ...children) {
   return element;
 }
 
-/** Open a dialog and wait for the value of the button that closes it; Escape gives "". @param {HTMLDialogElement} dialog @returns {Promise<string>} */
+/**
+ * Open a dialog and wait for the value of the button that closes it; Escape gives "".
+ * @param {HTMLDialogElement} dialog @returns {Promise<string>}
+ */
 export function ask(dialog) {
   dialog.returnValue = "";
   dialog.showModal();

@@ -69,7 +69,10 @@ export class Hint {
     return [...shared].map(([label, count]) => ({ label, count, area: mask.objects.get(label)?.area ?? count }));
   }
 
-  /** Judge it again if it lies in `changed`, and say whether it came or went. @param {Mask} mask @param {import("../canvas/viewport.js").Box} [changed] */
+  /**
+   * Judge it again if it lies in `changed`, and say whether it came or went.
+   * @param {Mask} mask @param {import("../canvas/viewport.js").Box} [changed]
+   */
   refresh(mask, changed) {
     if (changed && !touch(this.box, changed)) return false;
     const { active } = this;
@@ -79,7 +82,10 @@ export class Hint {
     return this.active !== active;
   }
 
-  /** Make it an object. It replaces what it covers, splits what it lies in, and spares what it only grazes. @param {Mask} mask */
+  /**
+   * Make it an object. It replaces what it covers, splits what it lies in, and spares what it only grazes.
+   * @param {Mask} mask
+   */
   accept(mask) {
     const label = mask.freeLabel();
     const yielding = new Set([0]);
@@ -121,7 +127,10 @@ export class HintLayer {
     return ghosts.find(({ box, pixels }) => touch(box, spot) && pixels.includes(mask.pixelAt(point))) ?? null;
   }
 
-  /** @param {CanvasRenderingContext2D} context @param {Viewport} viewport @param {import("../canvas/viewport.js").Box} region */
+  /**
+   * @param {CanvasRenderingContext2D} context
+   * @param {Viewport} viewport @param {import("../canvas/viewport.js").Box} region
+   */
   draw(context, viewport, region) {
     const { scale } = viewport;
     const reach = grow(region, (BADGE_RADIUS + 2) / scale);
@@ -130,11 +139,11 @@ export class HintLayer {
       const { colour, dash, ghost } = hint.kind;
       const current = hint === this.current;
       context.globalAlpha = ghost && !current ? Math.min(1, 0.55 + (hint.probability ?? 1)) : 1;
-      if (current) {
+      if (current && ghost) {
         context.fillStyle = `${colour}50`;
         context.fill(hint.path);
       }
-      strokePath(context, viewport, hint.path, { colour, dash, width: current ? 3 : 2 });
+      strokePath(context, viewport, hint.path, { colour, dash, width: current ? 3.5 : 2 });
     }
     Object.assign(context, { globalAlpha: 1, font: "bold 11px sans-serif", textAlign: "center", textBaseline: "middle" });
     for (const { badge, kind } of shown) {

@@ -32,7 +32,10 @@ export function keep(edits) {
   });
 }
 
-/** For a page that is closing, which may be gone before the database answers. This store is small but immediate. @param {Edits} edits */
+/**
+ * For a page that is closing, which may be gone before the database answers. This store is small but immediate.
+ * @param {Edits} edits
+ */
 export function keepAtOnce(edits) {
   localStorage.setItem(PREFIX + edits.stamp, JSON.stringify(edits));
 }

@@ -76,7 +76,10 @@ export class MaskLayer {
   }
 }
 
-/** The image pixel behind each of `count` screen pixels. @param {number} start @param {number} count @param {number} zoom @param {number} limit */
+/**
+ * The image pixel behind each of `count` screen pixels.
+ * @param {number} start @param {number} count @param {number} zoom @param {number} limit
+ */
 function sourceIndices(start, count, zoom, limit) {
   return new Int32Array(count).map((_, step) => Math.max(0, Math.min(limit - 1, Math.floor((start + step + 0.5) / zoom))));
 }

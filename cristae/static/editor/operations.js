@@ -10,7 +10,10 @@ import { linePixels } from "./raster.js";
 const SMALLEST_PIECE = 4;
 const LARGEST_SPECK = 9;
 
-/** Spread from `start` while `claim`, which must accept no pixel twice, agrees. @param {Mask} mask @param {Pixels} start @param {(pixel: number) => boolean} claim */
+/**
+ * Spread from `start` while `claim`, which must accept no pixel twice, agrees.
+ * @param {Mask} mask @param {Pixels} start @param {(pixel: number) => boolean} claim
+ */
 function flood(mask, start, claim) {
   const reached = start.filter(claim);
   for (const pixel of reached) {
@@ -19,7 +22,10 @@ function flood(mask, start, claim) {
   return reached;
 }
 
-/** Relabel the connected patch of one label that `start` lies in. @param {Mask} mask @param {number} start @param {number} label */
+/**
+ * Relabel the connected patch of one label that `start` lies in.
+ * @param {Mask} mask @param {number} start @param {number} label
+ */
 export function fill(mask, start, label) {
   const former = mask.labels[start];
   if (former === label) return;
@@ -99,7 +105,10 @@ export function cut(mask, points) {
   }
 }
 
-/** Split each object that holds several seeds, at its narrowest between them. @param {Mask} mask @param {Point[]} seeds */
+/**
+ * Split each object that holds several seeds, at its narrowest between them.
+ * @param {Mask} mask @param {Point[]} seeds
+ */
 export function splitAtSeeds(mask, seeds) {
   const pixels = [...new Set(seeds.map((seed) => mask.pixelAt(seed)))];
   for (const label of labelsUnder(mask, pixels)) {
@@ -140,7 +149,10 @@ function divide(mask, label, markers) {
   }
 }
 
-/** The way uphill from `start`, as far as it stays nearer to `start` than to any other marker. @param {Mask} mask @param {Map<number, number>} depths @param {number} start @param {Pixels[]} markers */
+/**
+ * The way uphill from `start`, as far as it stays nearer to `start` than to any other marker.
+ * @param {Mask} mask @param {Map<number, number>} depths @param {number} start @param {Pixels[]} markers
+ */
 function climb(mask, depths, start, markers) {
   const { width } = mask;
   const depth = (/** @type {number} */ pixel) => depths.get(pixel) ?? -1;

@@ -4,7 +4,10 @@
 /** @typedef {import("./mask.js").Pixels} Pixels */
 /** @typedef {{width: number, height: number}} Size */
 
-/** What a round brush covers on its way between two points. @param {Size} size @param {Point} from @param {Point} to @param {number} radius */
+/**
+ * What a round brush covers on its way between two points.
+ * @param {Size} size @param {Point} from @param {Point} to @param {number} radius
+ */
 export function brushPixels({ width, height }, from, to, radius) {
   const [dx, dy] = [to.x - from.x, to.y - from.y];
   const squaredLength = dx * dx + dy * dy || 1;
@@ -40,7 +43,10 @@ export function linePixels({ width, height }, points) {
   return [...pixels];
 }
 
-/** Filled by winding number, so a lasso that overshoots its start leaves no hole. @param {Size} size @param {Point[]} points */
+/**
+ * Filled by winding number, so a lasso that overshoots its start leaves no hole.
+ * @param {Size} size @param {Point[]} points
+ */
 export function polygonPixels({ width, height }, points) {
   /** @type {{x: number, turn: number}[][]} */
   const crossings = Array.from({ length: height }, () => []);

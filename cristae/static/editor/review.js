@@ -7,7 +7,10 @@ import { call, settings } from "./server.js";
 /** @typedef {import("./session.js").Session} Session */
 /** @typedef {import("./editor.js").Editor} Editor */
 
-/** @param {Session} session @param {Editor} editor @param {import("./outbox.js").Outbox} outbox @returns {import("./commands.js").Command[]} */
+/**
+ * @param {Session} session
+ * @param {Editor} editor @param {import("./outbox.js").Outbox} outbox @returns {import("./commands.js").Command[]}
+ */
 export function reviewCommands(session, editor, outbox) {
   const enabled = () => session.open;
   const submit = () => {
@@ -43,14 +46,18 @@ export function reviewCommands(session, editor, outbox) {
     editor.viewport.gestures.finishStroke();
     outbox.flush();
   };
+  const exclude = () => withReason("Why exclude it?", "Exclude", { action: "exclude" });
+  const dispute = () => withReason("What is wrong?", "Dispute", { action: "submit", dispute: true });
+  const canGoBack = () => session.decided.length > 0;
+  const hasEarlier = () => session.open && editor.before !== null;
   return [
     { id: "submit", name: "Save and go to the next", keys: ["enter"], run: submit, enabled },
     { id: "save", name: "Autosave now", keys: ["ctrl+s"], run: saveNow },
-    { id: "previous", name: "Previous subject", keys: ["pageup"], run: () => session.back(), enabled: () => session.decided.length > 0 },
+    { id: "previous", name: "Previous subject", keys: ["pageup"], run: () => session.back(), enabled: canGoBack },
     { id: "skip", name: "Skip", keys: ["k"], run: skip, enabled },
-    { id: "exclude", name: "Exclude", keys: [], run: () => withReason("Why exclude it?", "Exclude", { action: "exclude" }), enabled },
-    { id: "dispute", name: "Dispute", keys: [], run: () => withReason("What is wrong?", "Dispute", { action: "submit", dispute: true }), enabled },
-    { id: "earlier", name: "Use the earlier mask", keys: [], run: useEarlier, enabled: () => session.open && editor.before !== null },
+    { id: "exclude", name: "Exclude", keys: [], run: exclude, enabled },
+    { id: "dispute", name: "Dispute", keys: [], run: dispute, enabled },
+    { id: "earlier", name: "Use the earlier mask", keys: [], run: useEarlier, enabled: hasEarlier },
     { id: "help", name: "These keys", keys: ["?"], run: () => byId("help", HTMLDialogElement).showModal() },
   ];
 }

@@ -1,5 +1,6 @@
 /** Going through a chunk of subjects: what is on screen, what comes next, and whose edits go where. */
 
+import { ApiError } from "../site/api.js";
 import { reconcile } from "./conflict.js";
 import { Loader, surroundings } from "./loader.js";
 import { Mask } from "./mask.js";
@@ -57,15 +58,18 @@ export class Session extends EventTarget {
     await this.#advance();
   }
 
-  /** Record a decision and move on at once; the outbox takes it from here. @param {import("./work.js").Decision} decision */
+  /**
+   * Record a decision and move on at once; the outbox takes it from here.
+   * @param {import("./work.js").Decision} decision
+   */
   decide(decision) {
     if (!this.current || !this.open) return;
     const { work } = this.current;
     this.#editor.finishPending();
     work.update({ decision });
-    this.#passed.add(work.edits.subject);
     this.decided.push(work.edits.subject);
-    this.#advance().then(() => requestAnimationFrame(() => setTimeout(() => this.#outbox.flush())));
+    // Sending waits until the next subject has been drawn.
+    this.#passOver(work.edits.subject).then(() => requestAnimationFrame(() => setTimeout(() => this.#outbox.flush())));
   }
 
   async back() {
@@ -98,6 +102,13 @@ export class Session extends EventTarget {
     }
   }
 
+  /** @param {number} id */
+  #passOver(id) {
+    this.#passed.add(id);
+    return this.#advance();
+  }
+
+  /** @returns {Promise<void>} */
   async #advance() {
     const [id] = this.remaining;
     if (id !== undefined) return this.#open(id, undefined, settings.queue);
@@ -106,17 +117,17 @@ export class Session extends EventTarget {
     this.dispatchEvent(new Event("change"));
   }
 
-  /** @param {number} id @param {Work} [wanted] @param {string | null} [queue] Pass over it if it has left this queue. @returns {Promise<void>} */
+  /**
+   * @param {number} id
+   * @param {Work} [wanted] @param {string | null} [queue] Pass over it if it has left this queue. @returns {Promise<void>}
+   */
   async #open(id, wanted, queue) {
     this.#leave();
     const loaded = await this.#load(id);
     if (!loaded) return;
     const { data, scene } = loaded;
     const begun = settings.version ? undefined : (wanted ?? this.#unfinishedWork(id));
-    if (queue && !begun && !data.draft && (data.queue !== queue || data.claimed_by)) {
-      this.#passed.add(id);
-      return this.#advance();
-    }
+    if (queue && !begun && !data.draft && (data.queue !== queue || data.claimed_by)) return this.#passOver(id);
     const work = begun ?? Work.from(data);
     const mask = begun ? new Mask(begun.edits.mask) : scene.mask;
     mask.history.addEventListener("change", () => work.update({ mask: mask.pack(), edited: true }));
@@ -142,6 +153,7 @@ export class Session extends EventTarget {
         const loaded = await this.#loader.take(id);
         return opening === this.#opening ? loaded : null;
       } catch (error) {
+        if (error instanceof ApiError && error.status === 404 && settings.queue) return this.#passOver(id).then(() => null);
         this.delay = error instanceof Error ? error : new Error(String(error));
         this.dispatchEvent(new Event("change"));
         await new Promise((resolve) => setTimeout(resolve, RETRY_MS));

@@ -60,7 +60,10 @@ function labelsAlong({ mask }, points) {
   return operations.labelsUnder(mask, linePixels(mask, points));
 }
 
-/** A line joins all that it crosses. A click selects the first object; the next click joins another to it. @param {Editor} editor @param {number[]} labels */
+/**
+ * A line joins all that it crosses. A click selects the first object; the next click joins another to it.
+ * @param {Editor} editor @param {number[]} labels
+ */
 function merge(editor, labels) {
   if (!labels.length) return;
   const joined = labels.length === 1 && editor.mergeStart ? [editor.mergeStart, ...labels] : labels;

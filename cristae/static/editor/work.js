@@ -44,7 +44,10 @@ export class Work extends EventTarget {
     this.seconds = edits.seconds;
   }
 
-  /** Carry on from the server's draft, or else start from the newest version. @param {import("./server.js").SceneData} data */
+  /**
+   * Carry on from the server's draft, or else start from the newest version.
+   * @param {import("./server.js").SceneData} data
+   */
   static from({ subject, draft, number, mask }) {
     const start = draft ?? { mask, base_number: number, stamp: newStamp(), seconds: 0 };
     const { stamp, seconds } = start;

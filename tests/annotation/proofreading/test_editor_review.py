@@ -73,6 +73,16 @@ def test_a_hasty_enter_can_be_taken_back_and_a_held_one_counts_once(editor, data
     assert states() == ["verifying", "proofreading"]
 
 
+def test_what_another_expert_did_meanwhile_is_passed_over(editor, dataset, second_expert):
+    subjects = [waiting_subject(dataset) for _ in range(6)]
+    start(editor, "Start proofreading")
+    editor.shows(subjects[0])
+    submit(subjects[4], second_expert)
+    for subject in subjects[:4]:
+        editor.shows(subject).press("Enter")
+    editor.shows(subjects[5])
+
+
 def test_gold_is_drawn_on_a_bare_image(editor, dataset):
     make_patch(dataset, (96, 128))
     start(editor, "Start drawing gold")

@@ -38,8 +38,8 @@ def chunk_claim(
     list(
         Subject.objects.filter(pk__in=[subject.pk for subject in subjects]).order_by("pk").select_for_update()
     )
-    chunk = queue_chunk(project=project, expert=expert, queue=queue)
-    Claim.objects.filter(subject__in=chunk, expert=expert).delete()
+    last_chunk = queue_chunk(project=project, expert=expert, queue=queue)
+    Claim.objects.filter(subject__in=last_chunk, expert=expert).delete()
     Claim.objects.filter(subject__in=subjects).exclude(pk__in=claims_live()).delete()
     expires_at = timezone.now() + CLAIM_LIFETIME
     claims = [
@@ -48,7 +48,7 @@ def chunk_claim(
     ]
     # Someone may have just renewed a lapsed claim; it stays theirs.
     Claim.objects.bulk_create(claims, ignore_conflicts=True)
-    return list(chunk)
+    return list(queue_chunk(project=project, expert=expert, queue=queue))
 
 
 def claims_renew(*, expert: User) -> None:
