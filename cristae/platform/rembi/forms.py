@@ -26,7 +26,7 @@ _ESSENTIALS = {
     "licence": "CC BY 4.0",
     "credit": "Who made the images",
 }
-_AUTHORS_HELP = "One a line: Name (affiliation) &lt;email&gt; ORCID. Only the name is needed."
+_AUTHORS_HELP = "One a line: Name (affiliation) <email> ORCID. Only the name is needed."
 
 
 def suggesting(key: str) -> dict[str, str]:

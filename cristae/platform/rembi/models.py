@@ -2,6 +2,7 @@ from typing import ClassVar
 
 from django.db import models
 from django.urls import reverse
+from django.utils.text import Truncator
 
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.jobs.models import Job
@@ -52,6 +53,12 @@ class Study(Record):
 
     class Meta:
         verbose_name_plural = "studies"
+
+    def __str__(self) -> str:
+        hint = self.name == self.UNTITLED and (
+            self.publication or self.credit or self.description or self.licence
+        )
+        return f"{self.name}: {Truncator(hint).chars(50)}" if hint else self.name
 
     def as_description(self) -> dict[str, str]:
         description = super().as_description() | {"authors": format_authors(self.authors)}

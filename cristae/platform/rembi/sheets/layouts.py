@@ -119,8 +119,8 @@ def _place(grid: Grid, within: str) -> str:
     return f"Sheet “{grid.title}”, {within}" if grid.title else within[0].upper() + within[1:]
 
 
-def _meanings(texts: list[str]) -> set[object]:
-    return {meaning_of(text) for text in texts if text} - {None}
+def _meanings(texts: list[str]) -> set[str | Size]:
+    return {meaning for text in texts if text and (meaning := meaning_of(text))}
 
 
 def _at(row: Row, column: int) -> str:

@@ -47,7 +47,7 @@ def preview(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     matched, usable = sum(bool(one.dataset) for one in effects), sum(one.entry.usable for one in effects)
     context = {
         "sheet": sheet,
-        "page": page_of(request, sorted(effects, key=lambda effect: not effect.entry.problems)),
+        "page": page_of(request, sorted(effects, key=lambda one: (not one.entry.problems, not one.dataset))),
         "counts": {"matched": matched, "waiting": usable - matched, "skipped": len(effects) - usable},
         "problem_count": sum(len(effect.entry.problems) for effect in effects),
         "other_columns": sorted({heading for effect in effects for heading in effect.entry.other_columns}),
