@@ -13,11 +13,11 @@ from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.opening import batch_open
 from cristae.annotation.classroom import selectors, services
 from cristae.annotation.classroom.models import Assignment
-from cristae.imaging import encode_jpeg, render_for_volunteers
+from cristae.annotation.classroom.images import frame_strip
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
-from cristae.platform.datasets.pixels import patch_frame_count, patch_frames
+from cristae.platform.datasets.pixels import patch_frame_count
 
 _by_token = extend_schema(parameters=[OpenApiParameter("token", OpenApiTypes.UUID, "path")])
 
@@ -29,7 +29,7 @@ class ClassroomSubjectSerializer(serializers.Serializer):
     height = serializers.IntegerField()
     width = serializers.IntegerField()
     frames = serializers.IntegerField(help_text="The middle one is outlined.")
-    image_url = serializers.CharField(help_text="The frames, one above the other.")
+    image_url = serializers.CharField(help_text="The frames, one above the other. Scale each to width and height.")
 
 
 class ClassroomTurnSerializer(serializers.Serializer):
@@ -69,9 +69,7 @@ class ClassroomViewSet(ProjectViewSet):
     def next(self, request: Request) -> Response:
         """The subject that the caller has in hand, else a new one. It is null when none is left for them."""
         assignment = services.assignment_next(member=self.member)
-        subject = assignment and Subject.objects.select_related("patch__dataset").get(
-            pk=assignment.subject_id
-        )
+        subject = assignment and assignment.subject
         turn = {"subject": subject and _described(subject), "answered": selectors.answers_given(self.member)}
         return Response(ClassroomTurnSerializer(turn).data)
 
@@ -79,8 +77,7 @@ class ClassroomViewSet(ProjectViewSet):
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
     @action(detail=True)
     def image(self, request: Request, token: str) -> HttpResponse:
-        frames = render_for_volunteers(patch_frames(self.get_object().subject.patch))
-        return image_response(encode_jpeg(frames.reshape(-1, frames.shape[-1])), "image/jpeg")
+        return image_response(frame_strip(self.get_object().subject.patch), "image/jpeg")
 
     @_by_token
     @extend_schema(request=ClassroomAnswerSerializer, responses={204: None})

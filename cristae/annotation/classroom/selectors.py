@@ -55,31 +55,32 @@ def choices_for(annotator: Annotator, batch: Batch) -> Iterator[tuple[QuerySet, 
     unseen = batch.subjects.filter(
         ~Exists(seen), state=Subject.State.OPEN, retired_at=None, annotator_count__lt=batch.retirement_limit
     )
-    seen_elsewhere = Classification.objects.filter(
-        subject__patch=OuterRef("patch"), annotator__user=annotator.user_id
-    )
-    gold = unseen.filter(~Exists(seen_elsewhere), gold_original__isnull=False)
-    ordinary = unseen.filter(gold_original=None)
-    held = holds().filter(subject=OuterRef("pk"))
-    holders = Coalesce(Subquery(held.values("subject").annotate(count=Count("pk")).values("count")), 0)
-
-    def with_room(subjects: QuerySet[Subject]) -> QuerySet:
-        counted = subjects.alias(taken=F("annotator_count") + holders).filter(
-            taken__lt=batch.retirement_limit
-        )
-        return counted.order_by("taken", "pk").values_list("pk", flat=True)[:_CHOICES]
-
     if _gold_is_due(annotator, batch):
-        yield with_room(gold), True
-    at_rest = ordinary.filter(~Exists(held), ~Exists(Change.objects.filter(subject=OuterRef("pk"))))
-    yield at_rest.order_by("pk").values_list("pk", flat=True)[:_CHOICES], False
-    yield with_room(ordinary), True
-    yield with_room(gold), True
+        yield _with_room(_new_gold(unseen, annotator), batch), True
+    ordinary = unseen.filter(gold_original=None)
+    held, changed = holds().filter(subject=OuterRef("pk")), Change.objects.filter(subject=OuterRef("pk"))
+    at_rest = ordinary.filter(~Exists(held), ~Exists(changed)).order_by("pk")
+    yield at_rest.values_list("pk", flat=True)[:_CHOICES], False
+    yield _with_room(ordinary, batch), True
+    yield _with_room(_new_gold(unseen, annotator), batch), True
+
+
+def _new_gold(subjects: QuerySet[Subject], annotator: Annotator) -> QuerySet[Subject]:
+    """Gold that they have not met on Zooniverse either."""
+    met = Classification.objects.filter(subject__patch=OuterRef("patch"), annotator__user=annotator.user_id)
+    return subjects.filter(~Exists(met), gold_original__isnull=False)
+
+
+def _with_room(subjects: QuerySet[Subject], batch: Batch) -> QuerySet:
+    held = holds().filter(subject=OuterRef("pk")).values("subject").annotate(count=Count("pk"))
+    counted = subjects.alias(taken=F("annotator_count") + Coalesce(Subquery(held.values("count")), 0))
+    with_room = counted.filter(taken__lt=batch.retirement_limit).order_by("taken", "pk")
+    return with_room.values_list("pk", flat=True)[:_CHOICES]
 
 
 def _gold_is_due(annotator: Annotator, batch: Batch) -> bool:
     """Keeps each person's gold within one of the batch's share, at moments that cannot be foreseen."""
-    given = annotator.assignments.filter(subject__batch=batch).aggregate(
-        all=Count("pk"), gold=Count("pk", filter=Q(subject__gold_original__isnull=False))
+    given = Assignment.objects.filter(annotator=annotator, subject__batch=batch).aggregate(
+        all=Count("pk"), gold=Count("subject__gold_original")
     )
     return given["gold"] + random.random() < batch.gold_share * (given["all"] + 1)

@@ -11,7 +11,9 @@ from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.classroom import selectors
 from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.crowd.models import Annotator, Source
-from cristae.annotation.crowd.services import Received, classifications_record
+from cristae.annotation.crowd.services import Received
+from cristae.annotation.crowd.services.recording import classifications_store
+from cristae.annotation.crowd.services.scheduling import crowd_update_soon
 from cristae.annotation.crowd.services.annotators import annotator_of_member
 from cristae.consensus import Answer
 from cristae.errors import InputError
@@ -53,8 +55,9 @@ def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confid
     received = Received(subject.pk, answer, annotations=[{"outlines": outlines, "confidence": confidence}])
     # Together, so that the place is never seen as both held and filled, or as neither.
     with transaction.atomic():
-        classifications_record(project=subject.project, source=Source.CLASSROOM, received=[received])
+        classifications_store(project=subject.project, source=Source.CLASSROOM, received=[received])
         assignment_release(assignment=assignment)
+    crowd_update_soon(project=subject.project)
 
 
 def assignment_release(*, assignment: Assignment) -> None:
@@ -90,11 +93,12 @@ def _resume(assignment: Assignment) -> bool:
 
 
 def _locked_if_free(subject_id: int, annotator_id: int, *, may_share: bool) -> Subject | None:
-    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related("batch")
+    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related("batch", "patch__dataset")
     subject = locked.get(pk=subject_id)
     if subject.retired_at or subject.state != Subject.State.OPEN or subject.batch is None:
         return None
-    holders = selectors.holds().filter(subject=subject).exclude(annotator=annotator_id).count()
+    held_by = selectors.holds().filter(subject=subject).values_list("annotator", flat=True)
+    holders = len(set(held_by) - {annotator_id})
     has_room = subject.annotator_count + holders < subject.batch.retirement_limit
     return subject if has_room and (may_share or not holders) else None
 

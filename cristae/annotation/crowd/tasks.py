@@ -4,7 +4,7 @@ from django.db.models import Q
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
-from cristae.annotation.batches.models import Subject
+from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.crowd.services.scheduling import UPDATE_JOB, crowds_resume, subjects_mark_changed
 from cristae.annotation.crowd.services.updating import crowd_update
 from cristae.platform.jobs.registry import every, job_kind
@@ -29,3 +29,11 @@ def follow_experts(instance: Subject, created: bool, update_fields: frozenset[st
     answered = Subject.objects.filter(Q(pk=instance.pk) | Q(gold_original=instance), annotator_count__gt=0)
     if ids := list(answered.values_list("pk", flat=True)):
         subjects_mark_changed(project=instance.project, subject_ids=ids)
+
+
+@receiver(post_save, sender=Batch)
+def follow_settings(instance: Batch, created: bool, update_fields: frozenset[str] | None, **_: Any) -> None:
+    """Under a lower limit, or with early retirement switched on, some subjects have answers enough."""
+    if not created and (update_fields is None or update_fields & {"retirement_limit", "early_retirement"}):
+        answered = instance.subjects.filter(state=Subject.State.OPEN, annotator_count__gt=0)
+        subjects_mark_changed(project=instance.project, subject_ids=answered.values_list("pk", flat=True))

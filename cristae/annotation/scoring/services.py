@@ -10,15 +10,19 @@ from cristae.annotation.crowd.cases import Case, merged
 from cristae.annotation.crowd.models import Classification
 from cristae.annotation.scoring.mistakes import KINDS, find_mistakes
 from cristae.annotation.scoring.models import PartialConsensus, Score
-from cristae.consensus import CrowdModel, draw_outlines
+from cristae.consensus import Answer, CrowdModel, draw_outlines
 from cristae.instances import Overlaps, encode_labels, match, overlap_table
 
 # A subject that a fault left open for hundreds of answers must not cost their square.
 _MOST_COMPARED = 20
+_LEAST_SENSITIVITY = 0.35
 
 
 def scores_update(*, cases: list[Case], model: CrowdModel) -> None:
     """Score these subjects' answers afresh: against experts at once, against the others once retired."""
+    cases = [case for case in cases if case.known or case.subject.retired_at or case.is_gold_copy]
+    if not cases:
+        return
     seen_before = _gold_seen_before(cases)
     scores = [*_against_experts(cases), *_against_others(cases, model)]
     partial = list(_partial_consensus(cases, model))
@@ -56,16 +60,24 @@ def _against_others(cases: list[Case], model: CrowdModel) -> Iterator[Score]:
     questions, asked = [], {}
     for case in cases:
         answers = list(case.evidence.answers)
-        if not case.subject.retired_at or len(answers) < 2:
+        if not case.subject.retired_at:
             continue
         for index, row in enumerate(case.classifications):
             others = (answers[:index] + answers[index + 1 :])[:_MOST_COMPARED]
+            if not _can_judge(others, model):
+                continue
             questions.append((case, replace(case.evidence, id=str(row.pk), answers=others, known_mask=None)))
             asked[str(row.pk)] = case, row
     for result in merged(questions, model):
         (case, row), right = asked[result.subject_id], result.labels
         fields = {"is_best": case.known is None, "others_data": encode_labels(right)}
         yield _score(row, right, reference=Score.Reference.OTHERS, **fields)
+
+
+def _can_judge(answers: list[Answer], model: CrowdModel) -> bool:
+    """Nobody should be told that they missed what only a scribbler drew."""
+    skills = (model.skills.get(answer.annotator) for answer in answers)
+    return any(skill is None or skill.sensitivity >= _LEAST_SENSITIVITY for skill in skills)
 
 
 def _partial_consensus(cases: list[Case], model: CrowdModel) -> Iterator[PartialConsensus]:

@@ -77,7 +77,12 @@ async function showNext() {
   token = subject.token;
   const { width, height } = subject;
   const strip = await loadImage(subject.image_url);
-  const cuts = Array.from({ length: subject.frames }, (_, index) => createImageBitmap(strip, 0, index * height, width, height));
+  const step = strip.height / subject.frames;
+  /** @type {ImageBitmapOptions} */
+  const size = { resizeWidth: width, resizeHeight: height, resizeQuality: "high" };
+  const cuts = Array.from({ length: subject.frames }, (_, index) =>
+    createImageBitmap(strip, 0, index * step, strip.width, step, size),
+  );
   flipbook.setFrames(await Promise.all(cuts));
   viewport.setImageSize(width, height);
   polygon.cancel();

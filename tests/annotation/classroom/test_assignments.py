@@ -15,7 +15,6 @@ from cristae.annotation.classroom import services
 from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.crowd.models import Annotator, Classification
 from cristae.annotation.masks.selectors import mask_latest
-from cristae.imaging import render_for_volunteers
 from cristae.platform.accounts.access import members_for
 from cristae.platform.datasets.pixels import patch_frames
 from tests.support.crowd import box, classify, gold_copy, open_here, painted, wait_until
@@ -69,7 +68,7 @@ def test_a_student_learns_only_a_token_and_pixels(dataset, student):
     shown = {"token": str(subject.token), "height": 480, "width": 480, "frames": 5, "image_url": url}
     assert client.post(f"{API}/next/").json() == {"subject": shown, "answered": 0}
     strip = np.array(Image.open(io.BytesIO(client.get(url).content)), float)
-    assert np.abs(strip.reshape(5, 480, 480) - render_for_volunteers(patch_frames(subject.patch))).mean() < 2
+    assert np.corrcoef(strip.ravel(), patch_frames(subject.patch).ravel())[0, 1] > 0.99
 
 
 def test_asking_or_sending_twice_changes_nothing(dataset, student):

@@ -199,6 +199,15 @@ def test_closing_uses_the_answers_so_far(batch, subject, run_jobs, retirements):
     assert fresh(subjects[1]).state == "proofreading"
 
 
+def test_lowering_the_limit_retires_what_has_reached_it(batch, subject, run_jobs):
+    answer(subject, "ab")
+    run_jobs()
+    batch.retirement_limit = 2
+    batch.save()
+    run_jobs()
+    assert fresh(subject).state == "proofreading"
+
+
 def test_a_cancelled_update_is_picked_up_again(subject, run_jobs):
     answer(subject, "abc")
     job_cancel(job=Job.objects.get())

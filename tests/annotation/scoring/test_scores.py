@@ -67,6 +67,16 @@ def test_nobody_is_scored_against_their_own_vote(project, run_jobs):
     assert [(score.reference, score.f1_50) for score in Score.objects.all()] == [("others", 0)] * 2
 
 
+def test_a_lone_scribbler_is_no_reference(project, run_jobs):
+    batch = make_batch(make_dataset(project), 1, retirement_limit=2)
+    for number in range(8):
+        gold = gold_copy(batch, painted(*TRUTH))
+        classify(gold, "careful", TRUTH)
+        classify(gold, "scribbler", [NOWHERE + number])
+    run_jobs()
+    assert set(Score.objects.filter(reference="others").values_list("annotator__name", flat=True)) == {"scribbler"}
+
+
 def test_proofreading_becomes_the_best_reference(project, batch, expert, run_jobs):
     subject = batch.subjects.get()
     for name in "abc":

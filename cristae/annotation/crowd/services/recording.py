@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+import orjson
 from django.db import transaction
 from django.db.models import F
 from django.utils import timezone
@@ -20,6 +21,7 @@ from cristae.errors import InputError
 from cristae.platform.accounts.models import Project
 
 _LONGEST_TEXT = 200
+_STORED_FIELDS = ("pk", "subject_id", "annotator_id", "external_id", "created_at", "counted")
 
 
 @dataclass(frozen=True)
@@ -52,43 +54,44 @@ def classifications_record(*, project: Project, source: Source, received: Sequen
     they arrive. Consensus, retirement and scores follow in a job.
     """
     with transaction.atomic():
-        subjects = _locked_subjects(project, {item.subject_id for item in received})
-        stored = list(
-            Classification.objects.filter(subject__in=list(subjects), source=source).only(
-                "subject", "annotator", "external_id", "created_at", "counted"
-            )
-        )
-        known = {(row.subject_id, row.external_id) for row in stored}
-        by_id = {(item.subject_id, _plain(item.answer.classification_id)): item for item in received}
-        fresh = [item for key, item in by_id.items() if key not in known]
-        annotator_ids = _annotator_ids(project, source, received, fresh)
-        rows = [_as_row(item, subjects[item.subject_id], source, annotator_ids) for item in fresh]
-        # Zooniverse decides for itself when to stop. Here we do, so an answer that comes too late is a spare.
-        full = {pk for pk, subject in subjects.items() if source == Source.CLASSROOM and _is_full(subject)}
-        _count_first_answers([row for row in rows if row.subject_id not in full], stored)
-        Classification.objects.bulk_create(rows)
-        Change.objects.bulk_create(
-            Change(project=project, subject_id=row.subject_id) for row in rows if row.counted
-        )
-    uncounted = sum(not row.counted for row in rows)
-    if len(rows) > uncounted:
+        recorded = classifications_store(project=project, source=source, received=received)
+    if recorded.added > recorded.uncounted:
         crowd_update_soon(project=project)
-    return Recorded(added=len(rows), uncounted=uncounted, known=len(received) - len(rows))
+    return recorded
 
 
-def _locked_subjects(project: Project, ids: Collection[int]) -> dict[int, Subject]:
-    rows = Subject.objects.filter(project=project, pk__in=ids, batch__isnull=False).order_by("pk")
-    subjects = {
-        row.pk: row
-        for row in rows.select_related("batch", "patch__dataset").select_for_update(of=["self"], no_key=True)
-    }
-    if missing := set(ids) - set(subjects):
+def classifications_store(*, project: Project, source: Source, received: Sequence[Received]) -> Recorded:
+    """The first half of `classifications_record`, for a caller with a transaction of its own."""
+    places = _lock_and_count_places(project, {item.subject_id for item in received})
+    earlier = Classification.objects.filter(subject__in=list(places), source=source)
+    stored = list(earlier.values_list(*_STORED_FIELDS, named=True))
+    known = {(row.subject_id, row.external_id) for row in stored}
+    by_id = {(item.subject_id, _plain(item.answer.classification_id)): item for item in received}
+    fresh = [item for key, item in by_id.items() if key not in known]
+    annotator_ids = _annotator_ids(project, source, received, fresh)
+    shapes = _shown_shapes({item.subject_id for item in fresh if item.answer.shown_shape is None})
+    rows = [_as_row(item, source, annotator_ids, shapes) for item in fresh]
+    # Zooniverse decides for itself when to stop. Here we do, so an answer that comes too late is a spare.
+    _count_first_answers([row for row in rows if source != Source.CLASSROOM or places[row.subject_id] > 0], stored)
+    Classification.objects.bulk_create(rows)
+    changes = [Change(project=project, subject_id=row.subject_id) for row in rows if row.counted]
+    Change.objects.bulk_create(changes)
+    return Recorded(added=len(rows), uncounted=len(rows) - len(changes), known=len(received) - len(rows))
+
+
+def _lock_and_count_places(project: Project, ids: Collection[int]) -> dict[int, int]:
+    """How many more answers each subject takes before it reaches its limit."""
+    rows = Subject.objects.filter(pk__in=ids).order_by("pk").select_for_update(of=["self"], no_key=True)
+    found = rows.values_list("pk", "project", "batch__retirement_limit", "annotator_count")
+    places = {pk: limit - count for pk, owner, limit, count in found if limit and owner == project.pk}
+    if missing := set(ids) - set(places):
         raise InputError(f"Subject {min(missing)} is in none of this project's batches.")
-    return subjects
+    return places
 
 
-def _is_full(subject: Subject) -> bool:
-    return subject.batch is not None and subject.annotator_count >= subject.batch.retirement_limit
+def _shown_shapes(ids: Collection[int]) -> dict[int, tuple[int, int]]:
+    subjects = Subject.objects.filter(pk__in=ids).select_related("patch__dataset") if ids else []
+    return {subject.pk: subject_shown_shape(subject) for subject in subjects}
 
 
 def _annotator_ids(
@@ -112,11 +115,11 @@ def _annotator_ids(
     return {person.key: person.pk for person in found}
 
 
-def _as_row(item: Received, subject: Subject, source: Source, annotators: dict[str, int]) -> Classification:
+def _as_row(item: Received, source: Source, annotators: dict[str, int], shapes: dict[int, tuple[int, int]]) -> Classification:
     answer = item.answer
-    height, width = answer.shown_shape or subject_shown_shape(subject)
+    height, width = answer.shown_shape or shapes[item.subject_id]
     return Classification(
-        subject_id=subject.pk,
+        subject_id=item.subject_id,
         annotator_id=annotators[_plain(answer.annotator)],
         source=source,
         external_id=_plain(answer.classification_id),
@@ -133,7 +136,7 @@ def _as_row(item: Received, subject: Subject, source: Source, annotators: dict[s
     )
 
 
-def _count_first_answers(rows: list[Classification], stored: list[Classification]) -> None:
+def _count_first_answers(rows: list[Classification], stored: Sequence[Any]) -> None:
     counted = {(row.subject_id, row.annotator_id): row for row in stored if row.counted}
     displaced, newcomers = [], Counter[int]()
     for row in sorted(rows, key=_arrival):
@@ -146,7 +149,8 @@ def _count_first_answers(rows: list[Classification], stored: list[Classification
             continue
         row.counted = True
         counted[row.subject_id, row.annotator_id] = row
-    Classification.objects.filter(pk__in=displaced).update(counted=False)
+    if displaced:
+        Classification.objects.filter(pk__in=displaced).update(counted=False)
     by_gain = defaultdict(list)
     for subject_id, gain in newcomers.items():
         by_gain[gain].append(subject_id)
@@ -164,7 +168,7 @@ def _plain(text: str) -> str:
 
 def _storable(value: Any) -> Any:
     """PostgreSQL refuses the NUL character, which JSON allows."""
-    if "\\x00" not in repr(value):
+    if b"\\u0000" not in orjson.dumps(value):
         return value
     if isinstance(value, dict):
         return {_storable(key): _storable(item) for key, item in value.items()}

@@ -30,15 +30,13 @@ def crowd_update_soon(*, project: Project) -> Job:
     if connection.in_atomic_block:
         # A job that is running now may finish before our changes become visible to it.
         transaction.on_commit(lambda: crowd_update_soon(project=project))
-    working = Crowd.objects.filter(project=project, updating_job__status=Job.Status.RUNNING)
+    crowd = Crowd.objects.filter(project=project).select_related("updating_job").only("updating_job").first()
+    if crowd and crowd.updating_job and crowd.updating_job.status == Job.Status.RUNNING:
+        return crowd.updating_job
     just_failed = update_jobs(project).filter(
         status=Job.Status.FAILED, finished_at__gt=timezone.now() - _PAUSE_AFTER_FAILURE
     )
-    return (
-        Job.objects.filter(pk__in=working.values("updating_job")).first()
-        or just_failed.last()
-        or job_start(kind=UPDATE_JOB, title="Update consensus and scores", project=project, by=None)
-    )
+    return just_failed.last() or job_start(kind=UPDATE_JOB, title="Update consensus and scores", project=project, by=None)
 
 
 def crowds_resume() -> None:

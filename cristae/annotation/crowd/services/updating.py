@@ -21,7 +21,7 @@ from cristae.progress import Progress
 _SUBJECTS_PER_STEP = 100
 _SUBJECTS_PER_FIT = 3000
 # Fitting again only after this much growth keeps the cost for each answer constant.
-_GROWTH_BEFORE_REFIT = 0.05
+_GROWTH_BEFORE_REFIT = 0.2
 _KEEP_FINISHED_JOBS = timedelta(minutes=10)
 
 
@@ -80,10 +80,11 @@ def _update(cases: list[Case], model: CrowdModel) -> None:
     for result in merged(((case, case.evidence) for case in wanted.values()), model):
         consensus_store(case=wanted[result.subject_id], result=result)
 
-    ids = [case.subject.pk for case in retired]
-    leaving = Subject.objects.filter(pk__in=ids, state=Subject.State.OPEN)
-    leaving.exclude(gold_original=None).update(state=Subject.State.CLOSED)
-    leaving.filter(annotator_count=0).update(state=Subject.State.EXCLUDED)
+    ids = [case.subject.pk for case in retired if case.evidence.id not in wanted]
+    if ids:
+        leaving = Subject.objects.filter(pk__in=ids, state=Subject.State.OPEN)
+        leaving.exclude(gold_original=None).update(state=Subject.State.CLOSED)
+        leaving.filter(annotator_count=0).update(state=Subject.State.EXCLUDED)
     subjects_updated.send(Subject, cases=cases, model=model)
     for batch in {case.batch for case in retired if case.subject.state == Subject.State.OPEN}:
         _finish_if_complete(batch)
