@@ -12,8 +12,8 @@ from cristae.annotation.batches.frames import subject_shown_shape
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.opening import batch_open
 from cristae.annotation.classroom import selectors, services
-from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.classroom.images import frame_strip
+from cristae.annotation.classroom.models import Assignment
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
@@ -29,7 +29,9 @@ class ClassroomSubjectSerializer(serializers.Serializer):
     height = serializers.IntegerField()
     width = serializers.IntegerField()
     frames = serializers.IntegerField(help_text="The middle one is outlined.")
-    image_url = serializers.CharField(help_text="The frames, one above the other. Scale each to width and height.")
+    image_url = serializers.CharField(
+        help_text="The frames, one above the other. Scale each to width and height."
+    )
 
 
 class ClassroomTurnSerializer(serializers.Serializer):

@@ -12,9 +12,9 @@ from cristae.annotation.classroom import selectors
 from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.crowd.models import Annotator, Source
 from cristae.annotation.crowd.services import Received
+from cristae.annotation.crowd.services.annotators import annotator_of_member
 from cristae.annotation.crowd.services.recording import classifications_store
 from cristae.annotation.crowd.services.scheduling import crowd_update_soon
-from cristae.annotation.crowd.services.annotators import annotator_of_member
 from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.limits import MAX_OUTLINE_VERTICES, MAX_OUTLINES_PER_CLASSIFICATION
@@ -93,7 +93,9 @@ def _resume(assignment: Assignment) -> bool:
 
 
 def _locked_if_free(subject_id: int, annotator_id: int, *, may_share: bool) -> Subject | None:
-    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related("batch", "patch__dataset")
+    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related(
+        "batch", "patch__dataset"
+    )
     subject = locked.get(pk=subject_id)
     if subject.retired_at or subject.state != Subject.State.OPEN or subject.batch is None:
         return None

@@ -68,3 +68,8 @@ def test_text_that_a_database_refuses_is_cleaned(project, subjects):
     item = replace(received(subjects[0], "a\0" + "b" * 300), metadata={"agent\0": ["x\0y", 1]})
     record(project, item)
     assert Classification.objects.get().metadata == {"agent": ["xy", 1]}
+
+
+def test_json_that_a_database_refuses_is_kept_as_text(project, subjects):
+    record(project, replace(received(subjects[0], "a"), metadata={"agent": "\ud83d"}))
+    assert Classification.objects.get().metadata == '{"agent": "\\ud83d"}'

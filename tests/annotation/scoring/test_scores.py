@@ -74,7 +74,9 @@ def test_a_lone_scribbler_is_no_reference(project, run_jobs):
         classify(gold, "careful", TRUTH)
         classify(gold, "scribbler", [NOWHERE + number])
     run_jobs()
-    assert set(Score.objects.filter(reference="others").values_list("annotator__name", flat=True)) == {"scribbler"}
+    assert set(Score.objects.filter(reference="others").values_list("annotator__name", flat=True)) == {
+        "scribbler"
+    }
 
 
 def test_proofreading_becomes_the_best_reference(project, batch, expert, run_jobs):

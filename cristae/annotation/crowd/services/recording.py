@@ -1,5 +1,6 @@
 """The one way in for classifications, from Zooniverse and from the built-in page."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -72,7 +73,9 @@ def classifications_store(*, project: Project, source: Source, received: Sequenc
     shapes = _shown_shapes({item.subject_id for item in fresh if item.answer.shown_shape is None})
     rows = [_as_row(item, source, annotator_ids, shapes) for item in fresh]
     # Zooniverse decides for itself when to stop. Here we do, so an answer that comes too late is a spare.
-    _count_first_answers([row for row in rows if source != Source.CLASSROOM or places[row.subject_id] > 0], stored)
+    _count_first_answers(
+        [row for row in rows if source != Source.CLASSROOM or places[row.subject_id] > 0], stored
+    )
     Classification.objects.bulk_create(rows)
     changes = [Change(project=project, subject_id=row.subject_id) for row in rows if row.counted]
     Change.objects.bulk_create(changes)
@@ -115,7 +118,9 @@ def _annotator_ids(
     return {person.key: person.pk for person in found}
 
 
-def _as_row(item: Received, source: Source, annotators: dict[str, int], shapes: dict[int, tuple[int, int]]) -> Classification:
+def _as_row(
+    item: Received, source: Source, annotators: dict[str, int], shapes: dict[int, tuple[int, int]]
+) -> Classification:
     answer = item.answer
     height, width = answer.shown_shape or shapes[item.subject_id]
     return Classification(
@@ -168,8 +173,12 @@ def _plain(text: str) -> str:
 
 def _storable(value: Any) -> Any:
     """PostgreSQL refuses the NUL character, which JSON allows."""
-    if b"\\u0000" not in orjson.dumps(value):
-        return value
+    try:
+        if b"\\u0000" not in orjson.dumps(value):
+            return value
+    except orjson.JSONEncodeError:
+        # Half a surrogate pair, a vast integer or endless nesting: keep it as text.
+        return json.dumps(value)
     if isinstance(value, dict):
         return {_storable(key): _storable(item) for key, item in value.items()}
     return [_storable(item) for item in value] if isinstance(value, list) else value.replace("\0", "")

@@ -36,7 +36,9 @@ def crowd_update_soon(*, project: Project) -> Job:
     just_failed = update_jobs(project).filter(
         status=Job.Status.FAILED, finished_at__gt=timezone.now() - _PAUSE_AFTER_FAILURE
     )
-    return just_failed.last() or job_start(kind=UPDATE_JOB, title="Update consensus and scores", project=project, by=None)
+    return just_failed.last() or job_start(
+        kind=UPDATE_JOB, title="Update consensus and scores", project=project, by=None
+    )
 
 
 def crowds_resume() -> None:
