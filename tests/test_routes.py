@@ -1,0 +1,68 @@
+"""Checks on every route at once, so that a new one is covered without being listed."""
+
+import re
+import subprocess
+import sys
+import uuid
+
+import pytest
+from django.core.management import call_command
+from django.urls import URLResolver, get_resolver
+
+from tests.support.serving import environment
+
+# Holding one of these links is the credential, or signing in is what they are for.
+OPEN = {"core:health", "accounts:sign_in", "accounts:join", "api:sign-in", "scoring:private"}
+
+
+def routes(patterns=None, prefix="/", namespace=""):
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        route = prefix + str(pattern.pattern).strip("^$")
+        if isinstance(pattern, URLResolver):
+            inner = f"{pattern.namespace}:" if pattern.namespace else namespace
+            yield from routes(pattern.url_patterns, route, inner)
+        else:
+            yield f"{namespace}{pattern.name}", example_of(route)
+
+
+def example_of(route):
+    route = re.sub(
+        r"\(\?P<\w+>([^()]*)\)", lambda group: str(uuid.UUID(int=1)) if "a-f" in group[1] else "1", route
+    )
+    return re.sub(
+        r"<[^>]+>", lambda part: str(uuid.UUID(int=1)) if "uuid:" in part[0] else "1", route
+    ).replace("\\", "")
+
+
+def test_every_page_and_file_needs_a_sign_in(db, client):
+    def is_refused(reply):
+        return reply.status_code == 401 or (reply.status_code == 302 and reply.url.startswith("/sign-in/"))
+
+    admitted = {
+        name for name, url in routes() for send in (client.get, client.post) if not is_refused(send(url))
+    }
+    assert admitted == OPEN
+
+
+@pytest.mark.parametrize("role", ["curator", "expert", "annotator"])
+def test_no_page_of_an_empty_project_fails(role, request, client_for):
+    client = client_for(request.getfixturevalue(role))
+    statuses = {url: client.get(url).status_code for _, url in routes()}
+    assert {url: status for url, status in statuses.items() if status >= 500} == {}
+    assert statuses["/"] == 200
+
+
+def test_the_api_schema_is_valid_and_complete(db, tmp_path):
+    call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
+    assert "/api/v1/models/{id}/promote/" in (tmp_path / "schema.yaml").read_text()
+
+
+def test_the_migrations_match_the_models(db):
+    call_command("makemigrations", "--check", "--dry-run")
+
+
+def test_the_web_process_does_not_load_torch(tmp_path):
+    script = "import sys, cristae.platform.wsgi, cristae.platform.urls; print('torch' in sys.modules)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment(tmp_path)).strip() == b"False"
+    )
