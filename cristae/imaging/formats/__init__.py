@@ -18,6 +18,7 @@ _SUFFIXES = {
     "picture": (".bmp",),
     "mrc": (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
     "digital_micrograph": (".dm3", ".dm4"),
+    "nrrd": (".nrrd", ".nhdr"),
     "nifti": (".nii", ".nii.gz"),
     "hdf5": (".h5", ".hdf5", ".hdf"),
     "video": (".mp4", ".m4v", ".avi", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv"),
@@ -31,8 +32,6 @@ IMAGE_SUFFIXES = (
     ".jpg",
     ".jpeg",
     ".gif",
-    ".nrrd",
-    ".nhdr",
     *itertools.chain(*_SUFFIXES.values()),
 )
 _MRC_STAMP_AT = 208

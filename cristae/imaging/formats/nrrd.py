@@ -22,6 +22,8 @@ _SPATIAL_KINDS = ("domain", "space", "time", "none", "???")
 
 def read(path: Path) -> list[Stored]:
     with path.open("rb") as file:
+        if not file.peek().startswith(b"NRRD"):
+            raise InputError(f'{path} does not begin with "NRRD". Save its header as plain ASCII text.')
         header = nrrd.read_header(file)
         offset = file.tell()
     shape, dtype = tuple(int(length) for length in header["sizes"][::-1]), _determine_datatype(header)

@@ -2,6 +2,7 @@
 
 import errno
 import math
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -100,5 +101,5 @@ def reading(source: object) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno and error.strerror and error.errno != errno.EINVAL:
             error.filename = error.filename or str(source)
             raise
-        cause = str(error).strip().rstrip(".") or type(error).__name__
+        cause = textwrap.shorten(str(error), 200, placeholder="…").rstrip(".") or type(error).__name__
         raise InputError(f"{source} is damaged or truncated, and cannot be read ({cause}).") from error
