@@ -111,7 +111,9 @@ class _Channel(Volume):
 class _GreyChannel(_Channel):
     def __init__(self, channels: Channels, index: int) -> None:
         super().__init__(channels, channels.stored.dtype)
-        self._spare_index, self._colour = (index, None) if channels.is_grey else divmod(index, 3)
+        self._spare_index = index if channels.is_grey else index // 3
+        # Green carries most of the brightness, so it suffers least from compression.
+        self._colour = 1 if channels.is_grey else index % 3
 
     @cached_property
     def _greys(self) -> np.ndarray | None:
@@ -121,8 +123,7 @@ class _GreyChannel(_Channel):
     def _read(self, box: Box) -> np.ndarray:
         samples = self._channels.read(box, self._spare_index)
         if self._channels.has_colour:
-            # Green carries most of the brightness, so it suffers least from compression.
-            return samples[..., 1 if self._colour is None else self._colour]
+            return samples[..., self._colour]
         if samples.dtype == bool:
             return samples[..., 0] * np.uint8(255)
         return samples[..., 0] if self._greys is None else self._greys[samples[..., 0]]

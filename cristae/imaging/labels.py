@@ -89,11 +89,11 @@ def _threshold(stored: Volume) -> float | None:
     for crop in _examined(stored):
         if crop.max() > white:
             return None
-        totals += _count_greys(crop, white)
-        whites, greys, solid_greys, _ = totals
+        totals += np.array(_count_greys(crop, white))
+        whites, greys, solid_greys, _ = totals.tolist()
         if solid_greys > max(1000, whites, 0.9 * greys):
             return None
-    whites, greys, solid_greys, edge_greys = totals
+    whites, greys, solid_greys, edge_greys = totals.tolist()
     is_soft = greys < 3 * whites and solid_greys <= 0.25 * greys and edge_greys >= 0.5 * greys
     # 16-bit files are how ids are saved, so there 65535 alone is an id.
     return (white + 1) / 2 if whites and is_soft and (greys or white == 255) else None
@@ -108,7 +108,7 @@ def _holds_probabilities(stored: Volume) -> bool:
     return has_fractions
 
 
-def _count_greys(crop: np.ndarray, white: int) -> tuple[int, int, int, int]:
+def _count_greys(crop: np.ndarray, white: int) -> tuple[int | np.integer, ...]:
     """Count white pixels, greys, greys inside an area of one value as ids are, and greys beside white."""
     is_white = crop == white
     is_grey = (crop > 0) & ~is_white

@@ -66,7 +66,7 @@ def bin_pixels(array: np.ndarray, factor: int) -> np.ndarray:
     height, width = (length // factor * factor for length in array.shape[-2:])
     small_integers = array.dtype.kind in "iu" and array.dtype.itemsize <= 2 and factor <= 128
     total_type = np.int32 if small_integers else np.float64
-    rows = array[..., 0:height:factor, :width].astype(total_type)
+    rows: np.ndarray = array[..., 0:height:factor, :width].astype(total_type)
     for offset in range(1, factor):
         rows += array[..., offset:height:factor, :width]
     total = rows[..., ::factor].copy()

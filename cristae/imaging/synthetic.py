@@ -63,7 +63,7 @@ def _cells(shape: tuple[int, int, int], random: np.random.Generator) -> tuple[np
     centres = random.uniform(-_CELL_WIDTH / 2, np.add((height, width), _CELL_WIDTH / 2), (count, 2))
     sway, phase = random.normal(0, 22, (count, 2)), random.uniform(0, math.tau, (count, 1))
     tones = random.uniform(158, 196, count).astype(np.float32)
-    grid = np.stack(np.mgrid[:height, :width], axis=-1).astype(np.float32)
+    grid = np.moveaxis(np.indices((height, width), np.float32), 0, -1)
     warp = np.stack(
         [13 * _noise(shape, 90, random) + 2 * _noise(shape, 24, random) for _ in range(2)], axis=-1
     )

@@ -23,7 +23,7 @@ class Window:
         if array.dtype == np.uint8 and (self.low, self.high) == (0, 255):
             return 255 - array if self.inverted else array
         # float32 would lose the contrast of 32-bit data that sits on a large offset.
-        scaled = array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64)
+        scaled: np.ndarray = array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64)
         scaled -= self.low
         scaled *= 255 / ((self.high - self.low) or 1)
         np.clip(np.nan_to_num(scaled, copy=False), 0, 255, out=scaled)

@@ -113,7 +113,7 @@ def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, pr
             yield from labels[z : z + step].astype(dtype)
 
     # ImageJ's header is the one that both Fiji and napari's readers take a voxel size from.
-    header = {"spacing": size[0]} if size[0] else {}
+    header: dict[str, Any] = {"spacing": size[0]} if size[0] else {}
     header |= {"unit": "nm"} if size[1] and size[2] else {"zunit": "nm", "unit": "pixel"}
     shape = (height, width) if depth == 1 else labels.shape
     tifffile.imwrite(
@@ -186,7 +186,7 @@ def _chunk_shape(source: Volume, *, all_planes: bool) -> Shape:
     return chunk_depth, min(side, height), min(side, width)
 
 
-def _boxes(source: Volume, chunks: Shape, only: Sequence[Box] | None, level: int) -> list[Box]:
+def _boxes(source: Volume, chunks: Sequence[int], only: Sequence[Box] | None, level: int) -> list[Box]:
     if only is None:
         return list(tile_boxes(source.shape, block_shape(source, chunks, BLOCK_BYTES // 3)))
     return [

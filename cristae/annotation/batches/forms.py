@@ -27,7 +27,7 @@ class DrawForm(forms.Form):
     volume_cap = _count("Most per volume", required=False, help_text="MitoNet used 15.")
     collection_cap = _count("Most per 2D set", required=False, help_text="MitoNet used 25.")
     seed = forms.IntegerField(min_value=0, max_value=LARGEST_SEED, help_text="The same seed repeats a draw.")
-    datasets = forms.ModelMultipleChoiceField(None, required=False)
+    datasets: forms.ModelMultipleChoiceField = forms.ModelMultipleChoiceField(None, required=False)
 
     def __init__(self, *arguments: Any, project: Project, **options: Any) -> None:
         super().__init__(*arguments, **options)

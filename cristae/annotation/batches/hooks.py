@@ -6,7 +6,6 @@ from cristae.annotation.batches.planning import drawable_datasets
 from cristae.platform.accounts.access import Member
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.registry import Link, NextStep, Stage, add_link, stage
-from cristae.platform.datasets.models import Patch
 
 add_link(Link("Batches", "batches:index", (Role.CURATOR,), order=20))
 
@@ -30,10 +29,9 @@ def _next_steps(member: Member, count: int) -> tuple[NextStep, ...]:
     if waiting := Batch.objects.filter(Exists(untouched), project=member.project, channel="").first():
         text = f"{waiting.name} is ready to go to the crowd."
         return (NextStep(text, "Open the batch", waiting.get_absolute_url(), 75),)
-    kept = Patch.objects.filter(dataset=OuterRef("pk"), status=Patch.Status.KEPT)
-    if not drawable_datasets(member.project).filter(Exists(kept)).exists():
+    if not drawable_datasets(member.project).filter(kept_count__gt=0, has_fixed_patches=False).exists():
         return ()
     text = (
         "Draw more patches for the crowd." if count else "Your patches are ready. Draw a batch for the crowd."
     )
-    return (NextStep(text, "Draw a batch", reverse("batches:draw"), 20 if count else 70),)
+    return (NextStep(text, "Draw a batch", reverse("batches:new"), 20 if count else 70),)

@@ -24,7 +24,8 @@ _FORMAT = 1
 def shrink(patches: np.ndarray, factor: int) -> np.ndarray:
     """Means over squares of `factor` pixels for a batch of uint8 or float patches, as float32."""
     height, width = (length // factor * factor for length in patches.shape[1:])
-    rows = patches[:, 0:height:factor, :width].astype(np.uint16 if patches.dtype == np.uint8 else np.float32)
+    total_type = np.uint16 if patches.dtype == np.uint8 else np.float32
+    rows: np.ndarray = patches[:, 0:height:factor, :width].astype(total_type)
     for offset in range(1, factor):
         rows += patches[:, offset:height:factor, :width]
     total = sum(rows[:, :, offset::factor] for offset in range(factor))

@@ -65,8 +65,8 @@ def _multiscale(group: Any, attributes: dict[str, Any], name: str, level: int) -
     dataset = pyramid["datasets"][level]
     array = group[dataset["path"]]
     # Before 0.3 there were always five axes, and before 0.4 they were plain names.
-    described = pyramid.get("axes") or list("tczyx")[-array.ndim :]
-    described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
+    listed = pyramid.get("axes") or list("tczyx")[-array.ndim :]
+    described = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed]
     axes = "".join(_axis_letter(axis) for axis in described)
     if len(axes) != array.ndim or "x" not in axes or "y" not in axes:
         axes = guess_axes(array.shape)

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, PngImagePlugin
@@ -11,7 +12,7 @@ from cristae.imaging.formats.cache import decoded_slices
 from cristae.imaging.formats.stored import Stored, truncated
 
 # Image.open would refuse large montages as decompression bombs; our own limits apply instead.
-_OPENERS = {
+_OPENERS: dict[bytes, Any] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,

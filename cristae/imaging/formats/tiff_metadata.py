@@ -1,5 +1,6 @@
 """Pixel sizes and display hints, which each maker of TIFF files records in a place of its own."""
 
+import math
 import re
 from typing import Any
 
@@ -103,5 +104,5 @@ def _fibics_size(page: Any) -> VoxelSize | None:
     found = re.search(r"<Ux>([^<]+)</Ux>\s*<Uy>([^<]+)</Uy>", xml) if isinstance(xml, str) else None
     if not found:
         return None
-    size = float(np.hypot(*(to_nanometres(part, "um") or 0 for part in found.groups()))) or None
+    size = math.hypot(*(to_nanometres(part, "um") or 0 for part in found.groups())) or None
     return None, size, size

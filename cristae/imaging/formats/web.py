@@ -71,7 +71,7 @@ class _WebStore(Store):
     def _unsupported(self, *arguments: Any) -> NoReturn:
         raise NotImplementedError("A web server can only be read, by name.")
 
-    set = delete = list = list_prefix = list_dir = _unsupported
+    set = delete = list = list_prefix = list_dir = _unsupported  # type: ignore[assignment]
 
     def _fetch(self, key: str, byte_range: ByteRequest | None) -> bytes | None:
         url = self._root._replace(path=f"{self._root.path.rstrip('/')}/{quote(key)}").geturl()
@@ -97,7 +97,7 @@ class _WebStore(Store):
             request = requests.Request("GET", url, headers=headers).prepare()
             if urlsplit(url).scheme not in ("http", "https") or not self._allow_url(str(request.url)):
                 raise InputError(f"{url} is not among the addresses that images may be imported from.")
-            options = self._session.merge_environment_settings(request.url, {}, True, None, None)
+            options: Any = self._session.merge_environment_settings(request.url, {}, True, None, None)
             # Sending through the adapter keeps the session from reading or following a redirect itself.
             response = self._session.get_adapter(url).send(request, timeout=_TIMEOUT_SECONDS, **options)
             if not response.is_redirect:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cristae.platform.datasets.models import Patch
+from cristae.platform.datasets.services import dataset_recount
 from tests.support.factories import make_dataset
 
 
@@ -15,6 +16,7 @@ def stocked(project):
         Patch.objects.bulk_create(
             Patch(dataset=dataset, index=0, y0=0, y1=32, x0=x, x1=x + 32, status=status) for x in range(count)
         )
+        dataset_recount(dataset=dataset)
         return dataset
 
     return stock
