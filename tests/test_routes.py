@@ -16,22 +16,21 @@ OPEN = {"core:health", "accounts:sign_in", "accounts:join", "api:sign-in", "scor
 
 
 def routes(patterns=None, prefix="/", namespace=""):
+    """The name of each route, and a URL that it matches."""
     for pattern in get_resolver().url_patterns if patterns is None else patterns:
-        route = prefix + str(pattern.pattern).strip("^$")
+        regex = pattern.pattern.regex.pattern.removeprefix("^").removesuffix("$").removesuffix("\\Z")
+        url = prefix + re.sub(r"\(\?P<\w+>([^()]*)\)", example_of, regex).replace("\\", "")
         if isinstance(pattern, URLResolver):
-            inner = f"{pattern.namespace}:" if pattern.namespace else namespace
-            yield from routes(pattern.url_patterns, route, inner)
+            yield from routes(
+                pattern.url_patterns, url, f"{pattern.namespace}:" if pattern.namespace else namespace
+            )
         else:
-            yield f"{namespace}{pattern.name}", example_of(route)
+            yield f"{namespace}{pattern.name}", url
 
 
-def example_of(route):
-    route = re.sub(
-        r"\(\?P<\w+>([^()]*)\)", lambda group: str(uuid.UUID(int=1)) if "a-f" in group[1] else "1", route
-    )
-    return re.sub(
-        r"<[^>]+>", lambda part: str(uuid.UUID(int=1)) if "uuid:" in part[0] else "1", route
-    ).replace("\\", "")
+def example_of(group):
+    examples = ("1", str(uuid.UUID(int=1)), uuid.UUID(int=1).hex, group[1].split("|")[0])
+    return next(example for example in examples if re.fullmatch(group[1], example))
 
 
 def test_every_page_and_file_needs_a_sign_in(db, client):
