@@ -1,3 +1,4 @@
+import gc
 from dataclasses import asdict
 from pathlib import Path
 
@@ -23,6 +24,8 @@ from cristae.consensus.folder import merge_export
 @json_option
 def command(export: Path, out: Path, method: str, workflow: str | None, as_json: bool) -> None:
     """Merge the outlines in a Zooniverse classification EXPORT into one mask for each subject."""
+    # Parsing makes millions of small objects; the collector need not keep revisiting the imported ones.
+    gc.freeze()
     report = ExportReport()
     summary = merge_export(export, out, report, method=method, workflow=workflow, progress=TerminalProgress())
     for line in report.lines():

@@ -15,10 +15,11 @@ from urllib.parse import quote
 import numpy as np
 from imagecodecs import zlibng_encode
 
-from cristae.consensus.exports import ExportReport, read_export
+from cristae.consensus.exports import ExportReport
+from cristae.consensus.exports.reader import read_packed
 from cristae.consensus.merging import fit_and_merge, score_annotators
 from cristae.consensus.model import Skill
-from cristae.consensus.parallel import in_threads
+from cristae.consensus.parallel import in_processes, in_threads
 from cristae.consensus.spool import spool_subjects
 from cristae.consensus.subjects import Consensus
 from cristae.errors import InputError
@@ -59,7 +60,7 @@ def merge_export(
         tempfile.TemporaryFile(dir=draft.parent) as spool,
         tempfile.TemporaryFile(dir=draft.parent) as scratch,
     ):
-        answers = read_export(export, report, workflow=workflow, progress=portion(progress, 0, 0.5))
+        answers = read_packed(export, report, workflow, portion(progress, 0, 0.5), in_processes)
         subjects, guessed = spool_subjects(answers, spool, report)
         model, groups = fit_and_merge(subjects, scratch, method=method, progress=portion(progress, 0.5, 1))
         (draft / "masks").mkdir(parents=True)

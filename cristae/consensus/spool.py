@@ -1,18 +1,16 @@
 """Answers sorted into subjects on disk, so that an export of any size needs little memory."""
 
-import marshal
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from itertools import accumulate
 from math import isqrt
 from typing import IO
 
 import numpy as np
 
 from cristae.consensus.exports import ExportReport, without_repeats
+from cristae.consensus.packing import PackedAnswer, unpack
 from cristae.consensus.records import Answer
 from cristae.consensus.subjects import Subject
 from cristae.limits import MAX_MASK_PIXELS
@@ -23,40 +21,30 @@ class _SpooledAnswers:
     """One subject's answers, read back from the file each time they are iterated."""
 
     file: IO[bytes]
-    subject_id: str
     spans: array = field(default_factory=lambda: array("q"))
-    annotators: array = field(default_factory=lambda: array("q"))
-    shapes: Counter[tuple[int, int]] = field(default_factory=Counter)
+    annotators: list[str] = field(default_factory=list)
+    shapes: dict[tuple[int, int], int] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Answer]:
-        for start, size in zip(self.spans[0::2], self.spans[1::2], strict=True):
+        for start, size, annotator in zip(self.spans[0::2], self.spans[1::2], self.annotators, strict=True):
             self.file.seek(start)
-            identifier, annotator, time, shape, ends, data = marshal.loads(self.file.read(size))
-            points = np.frombuffer(data, np.float32).reshape(-1, 2)
-            outlines = tuple([points[first:end] for first, end in zip([0, *ends], ends, strict=False)])
-            created_at = None if time is None else datetime.fromtimestamp(time, UTC)
-            yield Answer(identifier, self.subject_id, annotator, outlines, None, created_at, None, shape)
+            yield unpack(self.file.read(size), annotator)
 
 
 def spool_subjects(
-    answers: Iterable[Answer], file: IO[bytes], report: ExportReport
+    answers: Iterable[PackedAnswer], file: IO[bytes], report: ExportReport
 ) -> tuple[list[Subject], list[str]]:
     """Subjects in order of id, which read from `file`; and the ids of those whose size had to be guessed."""
     spooled: dict[str, _SpooledAnswers] = {}
     position = 0
-    for answer in answers:
-        if (entry := spooled.get(answer.subject_id)) is None:
-            entry = spooled[answer.subject_id] = _SpooledAnswers(file, answer.subject_id)
-        time = answer.created_at.timestamp() if answer.created_at else None
-        ends = list(accumulate(map(len, answer.outlines)))
-        data = b"".join([outline.tobytes() for outline in answer.outlines])
-        size = file.write(
-            marshal.dumps((answer.classification_id, answer.annotator, time, answer.shown_shape, ends, data))
-        )
+    for subject_id, annotator, shape, packed in answers:
+        if (entry := spooled.get(subject_id)) is None:
+            entry = spooled[subject_id] = _SpooledAnswers(file)
+        size = file.write(packed)
         entry.spans.extend((position, size))
-        entry.annotators.append(hash(answer.annotator))
-        if answer.shown_shape:
-            entry.shapes[answer.shown_shape] += 1
+        entry.annotators.append(annotator)
+        if shape:
+            entry.shapes[shape] = entry.shapes.get(shape, 0) + 1
         position += size
 
     stated = {subject_id: _commonest(entry.shapes) for subject_id, entry in spooled.items() if entry.shapes}
@@ -70,7 +58,7 @@ def spool_subjects(
     return subjects, [subject.id for subject in subjects if subject.id not in stated]
 
 
-def _commonest(shapes: Counter[tuple[int, int]]) -> tuple[int, int]:
+def _commonest(shapes: dict[tuple[int, int], int]) -> tuple[int, int]:
     return max(shapes, key=lambda shape: (shapes[shape], shape))
 
 

@@ -141,8 +141,7 @@ def _usable(
 
 def _is_off_image(points: np.ndarray, shape: tuple[int, int] | None) -> bool:
     height, width = shape or (np.inf, np.inf)
-    x, y = points[0].tolist()
-    if 0 < x < width and 0 < y < height:
+    if 0 < points.item(0) < width and 0 < points.item(1) < height:
         return False
     (left, top), (right, bottom) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
     return right <= 0 or bottom <= 0 or left >= width or top >= height

@@ -109,7 +109,7 @@ def parse_time(value: object) -> datetime | None:
     if not isinstance(value, str):
         return None
     try:
-        moment = datetime.fromisoformat(value.strip().removesuffix(" UTC"))
+        moment = datetime.fromisoformat(value.strip().replace(" UTC", "Z"))
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         return None
@@ -119,7 +119,7 @@ def _created_at(value: object, metadata: dict[str, Any]) -> datetime | None:
     # A date that a spreadsheet rewrote is ambiguous, but the one inside the JSON is untouched.
     moment = parse_time(value) or parse_time(metadata.get("finished_at"))
     # The API has milliseconds and exports do not.
-    return moment and moment.replace(microsecond=0)
+    return moment.replace(microsecond=0) if moment and moment.microsecond else moment
 
 
 def _problem(annotations: object, subjects: list[str]) -> Skip | None:

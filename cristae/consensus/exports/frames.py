@@ -18,10 +18,10 @@ def frame_of(mark: Mark) -> int | None:
 
 def frame_to_keep(marks: list[Mark], classification: Classification, stated: int | None) -> int | None:
     """The frame whose marks count, or None when all do. `stated` is the annotated frame, from 0, if known."""
-    drawn = Counter(frame_of(mark) for mark in marks)
-    del drawn[None]
+    drawn = {frame for frame in map(frame_of, marks) if frame is not None}
     # With "clone markers" on, the new front end records frame 0 wherever a mark was drawn.
-    if not drawn or (set(drawn) == {0} and any("toolType" in mark for mark in marks)):
+    # And someone else's workflow may have opened on frame 0, whatever the subject asks for.
+    if not drawn or (drawn == {0} and (stated is None or any("toolType" in mark for mark in marks))):
         return None
     if stated is None and (opening := whole_number(classification.subject_metadata.get("default_frame"))):
         stated = opening - 1
@@ -29,11 +29,12 @@ def frame_to_keep(marks: list[Mark], classification: Classification, stated: int
         return stated
     if len(drawn) == 1:
         return None
-    count = _frame_count(classification, highest=max(frame or 0 for frame in drawn))
+    count = _frame_count(classification, highest=max(drawn))
     # Without a middle, the frames are more likely views of one scene than slices.
     if count % 2 == 0:
         return None
-    return min(drawn, key=lambda frame: (abs((frame or 0) - count // 2), -drawn[frame], frame))
+    marked = Counter(map(frame_of, marks))
+    return min(drawn, key=lambda frame: (abs(frame - count // 2), -marked[frame], frame))
 
 
 def shown_shape(classification: Classification) -> tuple[int, int] | None:
@@ -50,6 +51,8 @@ def shown_shape(classification: Classification) -> tuple[int, int] | None:
 
 def whole_number(value: Any) -> int | None:
     """A count or index that may have been written as a string or a float."""
+    if value is None or type(value) is int:
+        return value if value is None or value >= 0 else None
     try:
         number = round(float(value))
     except (TypeError, ValueError, OverflowError):

@@ -1,15 +1,17 @@
 """A Zooniverse classification export, read as a stream."""
 
 import re
-from collections.abc import Generator, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import islice
+from functools import partial
+from itertools import chain, islice, starmap
 from pathlib import Path
+from typing import NamedTuple
 
 from cristae.consensus.exports.answers import to_answer
 from cristae.consensus.exports.classification import Classification, from_row
 from cristae.consensus.exports.report import ExportReport, Skip
+from cristae.consensus.packing import PackedAnswer, pack, unpack
 from cristae.consensus.records import Answer
 from cristae.errors import InputError
 from cristae.progress import Progress, silent
@@ -25,31 +27,31 @@ _OTHER_EXPORTS = {
     "extractor": "extract",
 }
 _NEVER = datetime.max.replace(tzinfo=UTC)
+_BATCH_CHARACTERS = 500_000
+
+_Batch = tuple[list[str], list[tuple[int, list[str]]]]
+"""Column names, and numbered rows."""
+
+
+class _ParsedRow(NamedTuple):
+    number: int
+    skips: list[str]
+    id: str = ""
+    subject_id: str = ""
+    workflow_id: str = ""
+    annotator_key: str = ""
+    name: str = ""
+    has_outlines: bool = False
+    shown_shape: tuple[int, int] | None = None
+    packed: bytes = b""
 
 
 def read_classifications(
     path: Path, report: ExportReport, *, name: str | None = None, progress: Progress = silent
 ) -> Generator[Classification, None, None]:
     """Each readable row as received. A file that is not an export is refused before the first one."""
-
-    def unreadable(number: int, cause: str) -> None:
-        report.rows += 1
-        report.skip(Skip.UNREADABLE_ROW, f"row {number}")
-
-    with open_table(path, name=name) as table:
-        rows = table.rows(unreadable, row_start=_ROW_START)
-        header, columns = _find_header(rows, table.name)
-        if table.encoding_is_guessed:
-            report.notes.append(
-                f"{table.name} is not Unicode and was read as {table.encoding}. "
-                "If volunteers' names look wrong, save it as CSV UTF-8."
-            )
-        for count, (number, cells) in enumerate(rows):
-            if count % 1000 == 0:
-                progress(table.fraction_read, f"Reading {table.name}: {count:,} classifications")
-            # Exports that were joined end to end repeat their header.
-            if cells[-1] == header[-1] and cells[1:] == header[1:]:
-                continue
+    for columns, rows in _batches(path, report, name, progress):
+        for number, cells in rows:
             if classification := from_row(dict(zip(columns, cells, strict=False)), number, report):
                 yield classification
 
@@ -66,25 +68,39 @@ def read_export(
     A person's repeats of a subject are all here, since the first may come last: see `without_repeats`.
     """
     report = ExportReport() if report is None else report
-    names = _Names()
+    for entry in read_packed(path, report, workflow, progress):
+        yield unpack(entry.packed, entry.annotator)
+
+
+def read_packed(
+    path: Path,
+    report: ExportReport,
+    workflow: str | None,
+    progress: Progress,
+    mapper: Callable[..., Iterable] = map,
+) -> Iterator[PackedAnswer]:
+    """`read_export` without the unpacking. `mapper` may parse batches of rows in other processes."""
+    parsed = mapper(partial(_parse, workflow), _batches(path, report, None, progress))
+    names: dict[str, str] = {}
     outlined: set[str] = set()
     # "Nothing here" is a vote only in a workflow that is for outlining, which its first outline shows.
-    undecided: dict[str, list[Answer]] = {}
-    for classification in _once_each(read_classifications(path, report, progress=progress), workflow, report):
-        if (answer := to_answer(classification, report)) is None:
-            continue
-        answer = replace(answer, annotator=names.of(classification))
-        if answer.outlines:
-            outlined.add(classification.workflow_id)
-            yield from undecided.pop(classification.workflow_id, ())
-        if classification.workflow_id in outlined:
+    undecided: dict[str, list[PackedAnswer]] = {}
+    for row in _once_each(chain.from_iterable(parsed), report):
+        name = names.setdefault(row.annotator_key, row.name)
+        answer = PackedAnswer(row.subject_id, name, row.shown_shape, row.packed)
+        if row.has_outlines:
+            outlined.add(row.workflow_id)
+            yield from undecided.pop(row.workflow_id, ())
+        if row.workflow_id in outlined:
             yield answer
         else:
-            undecided.setdefault(classification.workflow_id, []).append(answer)
+            undecided.setdefault(row.workflow_id, []).append(answer)
     empty = [answer for answers in undecided.values() for answer in answers]
     if outlined:
         for answer in empty:
-            report.skip(Skip.NO_DRAWING, f"classification {answer.classification_id}")
+            report.skip(
+                Skip.NO_DRAWING, f"classification {unpack(answer.packed, answer.annotator).classification_id}"
+            )
     elif empty and not report.skipped[Skip.NOT_AN_OUTLINE]:
         yield from empty
     else:
@@ -108,32 +124,80 @@ def _time_order(answer: Answer) -> tuple[datetime, int, str]:
     return answer.created_at or _NEVER, len(answer.classification_id), answer.classification_id
 
 
-def _once_each(
-    classifications: Iterator[Classification], workflow: str | None, report: ExportReport
-) -> Iterator[Classification]:
+def _batches(path: Path, report: ExportReport, name: str | None, progress: Progress) -> Iterator[_Batch]:
+    def unreadable(number: int, cause: str) -> None:
+        report.rows += 1
+        report.skip(Skip.UNREADABLE_ROW, f"row {number}")
+
+    with open_table(path, name=name) as table:
+        rows = table.rows(unreadable, row_start=_ROW_START)
+        header, columns = _find_header(rows, table.name)
+        if table.encoding_is_guessed:
+            report.notes.append(
+                f"{table.name} is not Unicode and was read as {table.encoding}. "
+                "If volunteers' names look wrong, save it as CSV UTF-8."
+            )
+        batch, size = [], 0
+        for count, (number, cells) in enumerate(rows):
+            if count % 1000 == 0:
+                progress(table.fraction_read, f"Reading {table.name}: {count:,} classifications")
+            # Exports that were joined end to end repeat their header.
+            if cells[-1] == header[-1] and cells[1:] == header[1:]:
+                continue
+            batch.append((number, cells))
+            size += sum(map(len, cells))
+            if size >= _BATCH_CHARACTERS:
+                yield columns, batch
+                batch, size = [], 0
+        yield columns, batch
+
+
+def _parse(workflow: str | None, batch: _Batch) -> list[tuple]:
+    """A `_ParsedRow` for each row, as a plain tuple because that pickles quickly."""
+    columns, rows = batch
+    parsed: list[tuple] = []
+    report = ExportReport()
+    for number, cells in rows:
+        if report.skipped:
+            report = ExportReport()
+        found = from_row(dict(zip(columns, cells, strict=False)), number, report)
+        if found and workflow is not None and found.workflow_id != workflow:
+            report.skip(Skip.OTHER_WORKFLOW, found.where)
+            found = None
+        if not found:
+            parsed.append((number, _skips(report)))
+            continue
+        answer, key = to_answer(found, report), found.annotator_key
+        who = (found.id, found.subject_id, found.workflow_id, key, _readable_name(found, key))
+        drawn = (bool(answer.outlines), answer.shown_shape, pack(answer)) if answer else ()
+        parsed.append((number, _skips(report), *who, *drawn))
+    return parsed
+
+
+def _skips(report: ExportReport) -> list[str]:
+    return [reason.name for reason in report.skipped.elements()] if report.skipped else []
+
+
+def _readable_name(classification: Classification, key: str) -> str:
+    if classification.is_anonymous:
+        return f"{classification.user_name or 'not-logged-in'}-{key[-8:]}"
+    return classification.user_name or f"user-{key}"
+
+
+def _once_each(parsed: Iterable[tuple], report: ExportReport) -> Iterator[_ParsedRow]:
+    """The rows that hold an answer, without those that are in the file twice."""
     seen: set[int] = set()
-    for classification in classifications:
-        key = hash((classification.id, classification.subject_id, classification.annotator_key))
-        if workflow is not None and classification.workflow_id != workflow:
-            report.skip(Skip.OTHER_WORKFLOW, classification.where)
-        elif key in seen:
-            report.skip(Skip.DUPLICATE_ROW, classification.where)
-        else:
-            seen.add(key)
-            yield classification
-
-
-class _Names:
-    """One readable name for each person in a file."""
-
-    def __init__(self) -> None:
-        self._by_key: dict[str, str] = {}
-
-    def of(self, classification: Classification) -> str:
-        key, name = classification.annotator_key, classification.user_name
-        if classification.is_anonymous:
-            return f"{name or 'not-logged-in'}-{key[-8:]}"
-        return self._by_key.setdefault(key, name or f"user-{key}")
+    for row in starmap(_ParsedRow, parsed):
+        report.rows += 1
+        key = hash((row.id, row.subject_id, row.annotator_key))
+        if row.id and key in seen:
+            report.skip(Skip.DUPLICATE_ROW, f"row {row.number}")
+            continue
+        seen.add(key)
+        for reason in row.skips:
+            report.skip(Skip[reason], f"row {row.number}")
+        if row.packed:
+            yield row
 
 
 def _find_header(rows: Iterator[Row], name: str) -> tuple[list[str], list[str]]:

@@ -6,6 +6,8 @@ The old front end names no tool type, so a mark is known by its fields. The new 
 
 import math
 import re
+from array import array
+from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -29,9 +31,13 @@ _ALONG_CURVE = np.linspace(0, 1, 12, endpoint=False)[:, None]
 
 def vertices(mark: Mark, tool_type: str | None) -> np.ndarray | Skip:
     """An (n, 2) float32 array of x, y, or why the mark has none. `tool_type` comes from the workflow."""
+    if tool_type is None and "toolType" not in mark and isinstance(label := mark.get("tool_label"), str):
+        tool_type = _type_from_label(label)
+    if tool_type != "bezier" and (plain := _plain_polygon(mark)) is not None:
+        return plain
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            points = _trace(mark, tool_type or _type_from_label(mark))
+            points = _trace(mark, tool_type)
             if points is None:
                 return Skip.NOT_AN_OUTLINE
             points = points.astype(np.float32, copy=False)
@@ -56,17 +62,26 @@ def has_area(points: np.ndarray) -> bool:
     count = len(points)
     if count < 3:
         return False
-    (ax, ay), (bx, by), (cx, cy) = points[:: count // 3][:3].tolist()
+    (ax, ay), (bx, by), (cx, cy) = points[: 3 * (count // 3) : count // 3].tolist()
     if abs((bx - ax) * (cy - ay) - (by - ay) * (cx - ax)) > 1:
         return True
     x, y = (points - points[0]).astype(float).T
     return bool(np.abs(x[:-1] * y[1:] - y[:-1] * x[1:]).sum() > 0.1)
 
 
-def _type_from_label(mark: Mark) -> str | None:
-    label = mark.get("tool_label")
-    if not isinstance(label, str) or "toolType" in mark:
-        return None
+def _plain_polygon(mark: Mark) -> np.ndarray | None:
+    """A short cut for nearly every mark: a list of points that are all sound numbers."""
+    try:
+        flat = [] if "pathX" in mark else list(chain.from_iterable(map(_XY, mark["points"])))
+        if 0 < len(flat) <= 2 * MAX_OUTLINE_VERTICES and math.hypot(*flat) < _FARTHEST:
+            return np.ndarray((len(flat) // 2, 2), np.float32, array("f", flat))
+    except (TypeError, KeyError, OverflowError):
+        pass
+    return None
+
+
+@lru_cache(maxsize=64)
+def _type_from_label(label: str) -> str | None:
     if _CURVE_LABEL.search(label):
         return "bezier"
     return "triangle" if label.lower() == "triangle" else None
@@ -93,11 +108,7 @@ def _trace(mark: Mark, tool_type: str | None) -> np.ndarray | None:
 
 
 def _listed_points(points: list[Any]) -> np.ndarray:
-    try:
-        flat = list(chain.from_iterable(map(_XY, points)))
-    except (TypeError, KeyError):
-        flat = [point.get(axis) for point in points if isinstance(point, dict) for axis in "xy"]
-    return _numbers(flat)
+    return _numbers([point.get(axis) for point in points if isinstance(point, dict) for axis in "xy"])
 
 
 def _numbers(flat: list[Any]) -> np.ndarray:

@@ -137,6 +137,7 @@ def test_a_bad_mark_is_skipped_and_its_neighbour_kept(mark, reason):
         ([2, 0, 4], {}, {}, [2]),
         ([1], {}, {"default_frame": "3"}, []),
         ([1], {}, {}, [1]),
+        ([0, 0], {}, {"default_frame": 3}, [0, 0]),
         ([None, 2], {}, {"default_frame": 3}, [None, 2]),
         ([0, 0], {"toolType": "polygon"}, {"default_frame": 3}, [0, 0]),
         ([0, 2], {"toolType": "polygon"}, {"default_frame": 3}, [2]),
