@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from _training import print_table
 from playwright.sync_api import sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -176,9 +177,7 @@ def main() -> None:
         rows = measure(quick)
     finally:
         shutil.rmtree(home)
-    print(f"{'measure':62}{'figure':>8}  {'target':12}met")
-    for name, figure, target, met in rows:
-        print(f"{name:62}{figure:8.1f}  {target:12}{'yes' if met else 'no'}")
+    print_table((name, f"{figure:.1f}", target, met) for name, figure, target, met in rows)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ NO_CONTENT = {204: None}
 
 
 class _ProofreadingViewSet(ProjectViewSet):
-    roles = (Role.EXPERT, Role.CURATOR)
+    roles: tuple[Role, ...] = (Role.EXPERT, Role.CURATOR)
     queryset = Subject.objects.filter(gold_original=None).prefetch_related("patch__dataset")
     serializer_class = shapes.ProofreadingSubjectSerializer
 

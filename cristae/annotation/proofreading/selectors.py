@@ -42,10 +42,11 @@ def queue_waiting(
     *, project: Project, expert: User, queue: Queue, order: Order = Order.DOUBT
 ) -> QuerySet[Subject]:
     """What this expert could work on now, weakest first: not skipped, nor claimed by anyone else."""
-    subjects = subjects_for_experts(project).filter(
-        _IN_QUEUE[queue],
-        ~Exists(Skip.objects.filter(subject=OuterRef("pk"), expert=expert)),
-        ~Exists(claims_live().filter(subject=OuterRef("pk")).exclude(expert=expert)),
+    subjects = (
+        subjects_for_experts(project)
+        .filter(_IN_QUEUE[queue])
+        .exclude(pk__in=Skip.objects.filter(expert=expert).values("subject"))
+        .exclude(pk__in=claims_live().exclude(expert=expert).values("subject"))
     )
     if queue == Queue.VERIFY and project.experts_to_verify > 1:
         newer = MaskVersion.objects.filter(subject=OuterRef("subject"), number__gt=OuterRef("number"))

@@ -21,7 +21,8 @@ class InProject(serializers.PrimaryKeyRelatedField):
         super().__init__(pk_field=serializers.IntegerField(min_value=1, max_value=2**63 - 1), **kwargs)
 
     def get_queryset(self) -> Any:
-        return super().get_queryset().filter(project=self.context["member"].project)
+        records: Any = super().get_queryset()
+        return records.filter(project=self.context["member"].project)
 
 
 class ProofreadingSubjectSerializer(serializers.ModelSerializer):

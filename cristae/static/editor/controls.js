@@ -78,7 +78,7 @@ function onKey(command, once) {
 /** @param {Editor} editor @param {string} advice */
 function showStatus(editor, advice) {
   const { label, mask } = editor;
-  const hints = editor.hintLayer.active.length;
+  const hints = editor.hintLayer.active.filter((hint) => !hint.faint).length;
   const selected = mask.objects.has(label) ? `object ${label}` : "new object";
   byId("brush-size-value", HTMLElement).textContent = String(editor.brushSize);
   byId("selected", HTMLElement).textContent = `Selected: ${label ? selected : "background"}`;

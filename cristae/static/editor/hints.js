@@ -28,6 +28,8 @@ const KINDS = {
   removed: { ghost: true, badge: "×", colour: COLOURS.vermilion, dash: [5, 4], name: "Removed by the last expert" },
 };
 const BADGE_RADIUS = 7;
+/** Most rejected outlines are one person's slip. They can be clicked, but do not ask for attention. */
+const FAINT_BELOW = 0.05;
 /** A ghost is hidden while an object matches it this well; other hints go when none matches this well. */
 const MATCHED_IOU = { ghost: 0.7, object: 0.3 };
 /** An object that a ghost covers this much of is replaced by it. */
@@ -41,6 +43,7 @@ export class Hint {
     const [height, width] = shape;
     this.kind = KINDS[kind];
     this.probability = probability;
+    this.faint = this.kind.ghost && probability !== null && probability < FAINT_BELOW;
     this.box = { left, top, right: left + width, bottom: top + height };
     /** @type {number[]} */
     this.pixels = [];
@@ -112,7 +115,7 @@ export class HintLayer {
   /** The active hint after the current one, going round. */
   next() {
     const start = this.current ? this.hints.indexOf(this.current) + 1 : 0;
-    return [...this.hints.slice(start), ...this.hints.slice(0, start)].find((hint) => hint.active) ?? null;
+    return [...this.hints.slice(start), ...this.hints.slice(0, start)].find((hint) => hint.active && !hint.faint) ?? null;
   }
 
   /**
@@ -121,7 +124,9 @@ export class HintLayer {
    */
   ghostAt(mask, point, scale) {
     const ghosts = this.active.filter((hint) => hint.kind.ghost);
-    const onBadge = ghosts.find(({ badge }) => Math.hypot(badge.x - point.x, badge.y - point.y) * scale <= BADGE_RADIUS);
+    const onBadge = ghosts.find(
+      ({ badge, faint }) => !faint && Math.hypot(badge.x - point.x, badge.y - point.y) * scale <= BADGE_RADIUS,
+    );
     if (onBadge || (mask.labelAt(point) && !point.shift)) return onBadge ?? null;
     const spot = { left: point.x, top: point.y, right: point.x, bottom: point.y };
     return ghosts.find(({ box, pixels }) => touch(box, spot) && pixels.includes(mask.pixelAt(point))) ?? null;
@@ -138,15 +143,15 @@ export class HintLayer {
     for (const hint of shown) {
       const { colour, dash, ghost } = hint.kind;
       const current = hint === this.current;
-      context.globalAlpha = ghost && !current ? Math.min(1, 0.55 + (hint.probability ?? 1)) : 1;
+      context.globalAlpha = hint.faint && !current ? 0.45 : 1;
       if (current && ghost) {
         context.fillStyle = `${colour}50`;
         context.fill(hint.path);
       }
-      strokePath(context, viewport, hint.path, { colour, dash, width: current ? 3.5 : 2 });
+      strokePath(context, viewport, hint.path, { colour, dash, width: current ? 3.5 : hint.faint ? 1 : 2 });
     }
     Object.assign(context, { globalAlpha: 1, font: "bold 11px sans-serif", textAlign: "center", textBaseline: "middle" });
-    for (const { badge, kind } of shown) {
+    for (const { badge, kind } of shown.filter((hint) => !hint.faint)) {
       context.save();
       context.transform(1 / scale, 0, 0, 1 / scale, badge.x, badge.y);
       context.fillStyle = kind.colour;

@@ -153,10 +153,10 @@ def test_a_missed_or_false_object_takes_one_click(editor, dataset):
     half, grazing = (3, 50, 60, 64, 90), (3, 28, 20, 45, 50)
     ghosts = [(boxes(THIRD) > 0, 0.4), (boxes(half) > 0, 0.2)]
     candidates_replace(subject=subject, source="crowd", candidates=ghosts)
-    candidates_replace(subject=subject, source="model", candidates=[(boxes(grazing) > 0, 0.1)])
+    candidates_replace(subject=subject, source="model", candidates=[(boxes(grazing) > 0, 0.01)])
 
     editor.open(subject).click((100, 20))
-    expect(editor.page.locator("#counts")).to_have_text("3 objects · 3 to check")
+    expect(editor.page.locator("#counts")).to_have_text("3 objects · 2 to check")
     check(editor, boxes(FIRST, SECOND, THIRD))
     editor.click((45, 40))
     check(editor, boxes(grazing, FIRST, SECOND))
