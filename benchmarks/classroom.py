@@ -2,6 +2,7 @@
 
 40 students work on SQLite. With DATABASE_URL naming a PostgreSQL server, 200 more work on a scratch database
 that is made and dropped there. Each run lasts a minute, and `--quick` is 8 students for 10 s.
+Percentiles leave out the first round, in which the server is still loading its code.
 """
 
 import argparse
@@ -125,7 +126,7 @@ def run_class(students: int, seconds: int) -> dict[str, float]:
             time.sleep(0.2)
         lag = time.monotonic() - finished
     return {
-        **{kind: 1000 * float(np.percentile(times, 95)) for kind, times in timings.items()},
+        **{kind: 1000 * float(np.percentile(times[students:], 95)) for kind, times in timings.items()},
         "rate": len(timings["answer"]) / (finished - started - PACE_SECONDS),
         "errors": sum(status >= 400 for status in statuses),
         "astray": abs(Classification.objects.filter(counted=True).count() - len(timings["answer"])),

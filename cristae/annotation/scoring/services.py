@@ -86,7 +86,7 @@ def _partial_consensus(cases: list[Case], model: CrowdModel) -> Iterator[Partial
         if (right := case.evidence.known_mask) is None or not case.subject.retired_at:
             continue
         for count in range(1, min(len(case.classifications), _MOST_COMPARED) + 1):
-            name, answers = f"{case.subject.pk}/{count}", case.evidence.answers[:count]
+            name, answers = f"{case.subject.pk}/{count}", list(case.evidence.answers)[:count]
             questions.append((case, replace(case.evidence, id=name, answers=answers, known_mask=None)))
             asked[name] = case.subject, right
     for result in merged(questions, model):
