@@ -75,3 +75,4 @@ def test_serve_runs_from_a_git_url_with_a_private_key_and_no_open_page(tmp_path,
         assert requests.get(f"{site['url']}/static/canvas/viewport.js").ok
         assert "URLconf" not in requests.get(f"{site['url']}/no-such-page/").text
     assert (home / "secret_key").stat().st_mode & 0o077 == 0
+    assert {path.name for path in tmp_path.iterdir()} == {"home", "packages"}

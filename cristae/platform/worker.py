@@ -23,7 +23,7 @@ def main() -> None:
     # Its advice to pass --uid cannot be followed here: the worker is whoever ran `cristae serve`.
     warnings.simplefilter("ignore", SecurityWarning)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
-    EmbeddedService(app, thread=True, max_interval=5).start()
+    EmbeddedService(app, thread=True, scheduler_cls=app.conf.beat_scheduler).start()
     options = ["--pool=threads", "--concurrency=4", "--prefetch-multiplier=4", "--queues=light,heavy"]
     app.worker_main(["--quiet", "worker", *options, "--without-gossip", "--without-mingle"])
 
