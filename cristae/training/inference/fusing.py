@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from cristae.training.devices import Device
+from cristae.training.inference.winograd import WinogradConvRelu, suits_winograd
 from cristae.training.networks import Network
 from cristae.training.networks.layers import ConvNorm
 from cristae.training.networks.resnet import Residual
@@ -65,6 +66,8 @@ def _fuse_children(parent: nn.Module) -> None:
     for name, child in parent.named_children():
         if isinstance(child, Residual):
             setattr(parent, name, _FusedResidual(child))
+        elif isinstance(child, ConvNorm) and child.relu and suits_winograd(child.conv):
+            setattr(parent, name, WinogradConvRelu(child.conv, functools.partial(_FusedConv, relu=False)))
         elif isinstance(child, ConvNorm):
             setattr(parent, name, _FusedConv(child.conv, relu=child.relu))
         elif isinstance(child, nn.Conv2d):
