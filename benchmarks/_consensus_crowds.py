@@ -52,7 +52,11 @@ def other_crowds(subjects: int) -> Iterable[Crowd]:
     yield _simulate("a large public", subjects, "public", 300, crop=224, shown=640)
     yield _simulate("wary students", subjects, "students", 20, change=wary)
     yield _simulate("people seen once", subjects, "public", subjects * PEOPLE_PER_SUBJECT)
-    yield _simulate("touching vesicles", subjects, "students", 30, organelle="vesicles", crop=64, shown=320)
+    yield touching_crowd(subjects)
+
+
+def touching_crowd(subjects: int) -> Crowd:
+    return _simulate("touching vesicles", subjects, "students", 30, organelle="vesicles", crop=64, shown=320)
 
 
 def _simulate(
@@ -74,7 +78,7 @@ def _simulate(
     answers, truths = [], {}
     for index in range(subjects):
         y, x = rng.integers(0, 257 - crop, 2)
-        plane = volumes[rng.integers(len(volumes))].take(rng.integers(256), rng.integers(3))
+        plane = np.moveaxis(volumes[rng.integers(len(volumes))], rng.integers(3), 0)[rng.integers(256)]
         labels = resize(plane[y : y + crop, x : x + crop], (shown, shown), order=0, preserve_range=True)
         labels = connected_instances(labels.astype(np.int32))
         labels[np.bincount(labels.ravel())[labels] < 100] = 0

@@ -3,7 +3,7 @@
 reference  every target, on the two reference crowds, against the authors' script (under a minute)
 others     the same on five crowds with other habits, against `--method paper` (about two minutes)
 reducer    agreement with Zooniverse's own reducer on a real export (seconds)
-peers      a pixel vote, empanada-napari, crowd-kit and panoptes-aggregation (about ten minutes)
+peers      a pixel vote, empanada-napari, crowd-kit and panoptes-aggregation on 100 subjects (three minutes)
 """
 
 import csv
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from _consensus_crowds import PEOPLE_PER_SUBJECT, Crowd, other_crowds, reference_crowd
+from _consensus_crowds import PEOPLE_PER_SUBJECT, Crowd, other_crowds, reference_crowd, touching_crowd
 from _training import DATA, Row, parser, print_table
 
 from cristae.consensus import (
@@ -116,7 +116,8 @@ def proofreading_rows(crowd: Crowd, results: Results, paper: Results) -> Iterato
         reachable = set(matching.pairs[:, 0].tolist())
         for candidate in results[key].candidates:
             found = found_by(candidate, truth)
-            candidates.append((candidate.probability, bool(found)))
+            # A piece of an object that the mask already has is no new object.
+            candidates.append((candidate.probability, np.isin(found, matching.missed_ids).any()))
             reachable.update(found)
         within_reach += [
             label in reachable for label in match(overlap_table(truth, paper[key].labels)).missed_ids
@@ -203,16 +204,16 @@ def peer_rows(crowd: Crowd) -> Iterator[Row]:
 
 
 def rows(wanted: list[str], quick: bool) -> Iterator[Row]:
-    references = [reference_crowd(name, 10 if quick else None) for name in SCRIPT]
-    others = list(other_crowds(10 if quick else 200)) if {"others", "peers"} & set(wanted) else []
-    for crowd in references if "reference" in wanted else []:
-        yield from target_rows(crowd, None if quick else SCRIPT[crowd.name])
-    for crowd in others if "others" in wanted else []:
+    for name, script in SCRIPT.items() if "reference" in wanted else []:
+        yield from target_rows(reference_crowd(name, 10 if quick else None), None if quick else script)
+    for crowd in other_crowds(10 if quick else 200) if "others" in wanted else []:
         yield from target_rows(crowd, None)
     if "reducer" in wanted:
         yield from reducer_rows()
-    for crowd in [*references, others[-1]] if "peers" in wanted else []:
-        yield from peer_rows(crowd)
+    if "peers" in wanted:
+        count = 5 if quick else 100
+        for crowd in (*(reference_crowd(name, count) for name in SCRIPT), touching_crowd(count)):
+            yield from peer_rows(crowd)
 
 
 if __name__ == "__main__":

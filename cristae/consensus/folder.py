@@ -10,6 +10,7 @@ from dataclasses import astuple, dataclass, fields
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -125,7 +126,8 @@ def _file_stem(subject_id: str) -> str:
 
 def _tiff(labels: np.ndarray) -> bytes:
     """A baseline TIFF of one deflated strip. A general writer would take longer than the merging."""
-    strip = zlibng_encode(labels.astype(labels.dtype.newbyteorder("<"), copy=False), level=1)
+    pixels: Any = labels.astype(labels.dtype.newbyteorder("<"), copy=False)
+    strip = zlibng_encode(pixels, level=1)
     height, width = labels.shape
     short, long = 3, 4
     padded = strip + bytes(len(strip) % 2)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -94,11 +95,11 @@ class CrowdModel:
                 f"This crowd model has format version {document.get('version')}; upgrade Cristae to read it."
             )
         sight = _with_arrays(document["sight"])
-        kinds = {name: Kind(**_with_arrays(sight.pop(name))) for name in ("real", "decoy")}
+        sight |= {name: Kind(**_with_arrays(sight[name])) for name in ("real", "decoy")}
         return cls(
             names=tuple(document["names"]),
             subject_counts=tuple(document["subject_counts"]),
-            sight=Sight(**sight, **kinds),
+            sight=Sight(**sight),
             counting=Counting(**_with_arrays(document["counting"])),
             hands=Hands(**_with_arrays(document["hands"])),
         )
@@ -127,17 +128,16 @@ def survey_subjects(subjects: Collection[Subject], progress: Progress) -> Iterat
 
 def fit_surveys(surveys: Iterable[Survey]) -> CrowdModel:
     numbers: dict[str, int] = {}
-    pieces = []
-    for drawing, piece in surveys:
+
+    def numbered(drawing: Drawing, piece: Evidence) -> Evidence:
         people = [numbers.setdefault(name, len(numbers)) for name in drawing.annotators]
-        pieces.append(replace(piece, answer_person=np.array(people, np.int64)))
-    if not numbers:
+        return replace(piece, answer_person=np.array(people, np.int64))
+
+    evidence = combine(starmap(numbered, surveys))
+    if evidence is None or not numbers:
         return CrowdModel()
-    evidence = combine(pieces)
-    del pieces
-    disputes = Disputes(evidence)
-    counting = disputes.fit(len(numbers))
-    sight, real = fit_sight(evidence, disputes.settle(counting), len(numbers))
+    counting = Disputes(evidence).fit(len(numbers))
+    sight, real = fit_sight(evidence, counting, len(numbers))
     hands = fit_hands(evidence, real > 0.5, len(numbers))
     counts = np.bincount(evidence.answer_person, minlength=len(numbers))
     return CrowdModel(tuple(numbers), tuple(counts.tolist()), sight, counting, hands)

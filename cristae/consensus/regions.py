@@ -13,6 +13,7 @@ from numba import njit
 from cristae.consensus.indexing import ranges, starts_of
 
 TOP, LEFT, BOTTOM, RIGHT = range(4)
+_STRIP_WIDTH = 512
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,15 @@ def fill_polygons(points: np.ndarray, starts: np.ndarray, shapes: np.ndarray) ->
 
 def overlapping_pairs(regions: Regions, images: np.ndarray, sides: np.ndarray) -> Pairs:
     """Every overlap between regions of the same image that are on different sides."""
-    order = np.lexsort((regions.boxes[:, TOP], images))
+    # Sweeping down one strip of an image at a time keeps the work in proportion to the number of regions.
+    first_strips = regions.boxes[:, LEFT] // _STRIP_WIDTH
+    spanned = (regions.boxes[:, RIGHT] - 1) // _STRIP_WIDTH - first_strips + 1
+    listed, strips = np.repeat(np.arange(len(regions)), spanned), ranges(first_strips, spanned)
+    lanes = images[listed] << 32 | strips
+    by_lane = np.lexsort((regions.boxes[listed, TOP], lanes))
+    order = listed[by_lane]
     found = np.empty((16 * len(regions), 3), np.int64)
-    arguments = (regions.runs, regions.starts, regions.boxes[order], images[order], sides[order], order)
+    arguments = (regions.runs, regions.starts, regions.boxes[order], lanes[by_lane], sides[order], order)
     count = _sweep(*arguments, found)
     if count > len(found):
         found = np.empty((count, 3), np.int64)
@@ -216,7 +223,7 @@ def _sweep(
     runs: np.ndarray,
     starts: np.ndarray,
     boxes: np.ndarray,
-    images: np.ndarray,
+    lanes: np.ndarray,
     sides: np.ndarray,
     order: np.ndarray,
     found: np.ndarray,
@@ -224,10 +231,13 @@ def _sweep(
     count = 0
     for upper in range(len(order)):
         for lower in range(upper + 1, len(order)):
-            if images[lower] != images[upper] or boxes[lower, TOP] >= boxes[upper, BOTTOM]:
+            if lanes[lower] != lanes[upper] or boxes[lower, TOP] >= boxes[upper, BOTTOM]:
                 break
             apart = boxes[lower, LEFT] >= boxes[upper, RIGHT] or boxes[upper, LEFT] >= boxes[lower, RIGHT]
-            if apart or sides[lower] == sides[upper]:
+            met_before = (
+                max(boxes[lower, LEFT], boxes[upper, LEFT]) < (lanes[upper] & 0xFFFFFFFF) * _STRIP_WIDTH
+            )
+            if apart or met_before or sides[lower] == sides[upper]:
                 continue
             one, other = min(order[upper], order[lower]), max(order[upper], order[lower])
             shared = _shared_pixels(runs, starts[one], starts[one + 1], starts[other], starts[other + 1])

@@ -90,6 +90,11 @@ def test_overlaps_of_scribbles_agree_with_counting_pixels(seed):
     assert np.array_equal(Regions.from_labels(labels).areas, apart.areas[apart.areas > 0])
 
 
+def test_a_pair_is_found_once_however_wide_the_image():
+    drawn = [box(0, 0, 2000, 10)], [box(500, 0, 1600, 10)], [box(1500, 5, 1700, 20)]
+    assert sorted(draw_subject(subject(*drawn, shape=(20, 2000))).pairs.shared) == [500, 1000, 11000]
+
+
 def test_a_repeat_counts_once_by_time_then_id():
     early, late = (datetime(2026, 1, day, tzinfo=UTC) for day in (1, 2))
     times = {"5": late, "100": early, "99": early, "1": None}

@@ -36,7 +36,7 @@ def judge(drawing: Drawing, evidence: Evidence, model: CrowdModel) -> Verdict:
     evidence = replace(evidence, answer_person=model.numbers_of(drawing.annotators), site_known_iou=unknown)
     settlement = Disputes(evidence).settle(model.counting)
     marks = Marks(evidence, settlement, len(model.names), model.sight.typical_area)
-    belief = marks.believe(model.sight, marks.believe(model.sight))
+    belief = marks.believe(model.sight, marks.believe(model.sight).richness)
     real = sums(marks.sites, belief.real.sum(axis=0), evidence.sites).clip(0, 1)
     votes = np.bincount(settlement.mark_site, minlength=evidence.sites)
     outranked = _outranked(drawing, evidence, real, votes)

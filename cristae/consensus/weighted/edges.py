@@ -38,7 +38,9 @@ def place(evidence: Evidence, hands: Hands) -> Placement:
     variances = hands.noises[people] ** 2
     weights = 1 / variances
     for _ in range(3):
-        misfit = sum((values - _means(sites, values, weights)[sites]) ** 2 for values in readings)
+        misfit = np.sum(
+            [(values - _means(sites, values, weights)[sites]) ** 2 for values in readings], axis=0
+        )
         weights = _trust(misfit, variances) / variances
     areas = evidence.site_area + _means(sites, readings[0], weights) * evidence.site_perimeter
     return Placement(

@@ -111,16 +111,25 @@ def gather(drawing: Drawing) -> Evidence:
     )
 
 
-def combine(pieces: Iterable[Evidence]) -> Evidence:
-    """Lay the tables of several groups of subjects end to end."""
-    columns: dict[str, list[np.ndarray]] = {column.name: [] for column in fields(Evidence)}
+def combine(pieces: Iterable[Evidence]) -> Evidence | None:
+    """Lay the tables of several groups of subjects end to end, without holding them twice."""
+    columns = {column.name: bytearray() for column in fields(Evidence)}
     rows = dict.fromkeys(_REFERENCES.values(), 0)
+    piece = None
     for piece in pieces:
-        for name, chunks in columns.items():
+        for name, data in columns.items():
             values = getattr(piece, name)
-            chunks.append(values + rows[_REFERENCES[name]] if name in _REFERENCES else values)
+            data += (values + rows[_REFERENCES[name]] if name in _REFERENCES else values).tobytes()
         rows = {name: count + len(getattr(piece, name)) for name, count in rows.items()}
-    return Evidence(**{name: np.concatenate(columns.pop(name)) for name in list(columns)})
+    if piece is None:
+        return None
+    like = vars(piece)
+    return Evidence(
+        **{
+            name: np.frombuffer(data, like[name].dtype).reshape(-1, *like[name].shape[1:])
+            for name, data in columns.items()
+        }
+    )
 
 
 def _compare_with_known(drawing: Drawing, site_of: np.ndarray, ious: np.ndarray, areas: np.ndarray) -> None:

@@ -115,14 +115,14 @@ class Marks:
         self.coincidence = (self.votes - 1) * np.log(closeness * areas / evidence.subject_area[self.subjects])
         self.known_real, self.known_false = evidence.known_real[self.sites], evidence.known_false[self.sites]
 
-    def believe(self, sight: Sight, earlier: Belief | None = None) -> Belief:
-        """An `earlier` belief tells how rich each site's subject is in objects, going by its other sites."""
+    def believe(self, sight: Sight, richness: np.ndarray | None = None) -> Belief:
+        """`richness`, from an earlier belief, is how full each site's subject is, by its other sites."""
         real, decoy = self._log_density(sight.real), self._log_density(sight.decoy)
         stray = (
             self.marked @ np.log(sight.stray_rates) + np.log(sight.stray_looks)[self.looks] + self.coincidence
         )
-        if earlier is not None:
-            real += np.log(earlier.richness, dtype=np.float32)
+        if richness is not None:
+            real += np.log(richness, dtype=np.float32)
         real[:, self.known_false] = decoy[:, self.known_real] = stray[self.known_real] = -np.inf
         peak = np.maximum(np.maximum(real.max(axis=0), decoy.max(axis=0)), stray).astype(np.float32)
         real, decoy, stray = _exp_below(real, peak), _exp_below(decoy, peak), np.exp(stray - peak)
@@ -160,4 +160,6 @@ def _exp_below(values: np.ndarray, peak: np.ndarray) -> np.ndarray:
 
 
 def _incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> csr_array:
-    return csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape=shape)
+    return csr_array(
+        (np.ones(len(rows), np.float32), (rows.astype(np.int32), columns.astype(np.int32))), shape=shape
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cristae.consensus.indexing import sums
-from cristae.consensus.weighted.disputes import Settlement
+from cristae.consensus.weighted.disputes import Counting, Disputes
 from cristae.consensus.weighted.evidence import Evidence
 from cristae.consensus.weighted.existence import (
     EASES,
@@ -27,11 +27,13 @@ _PRIOR_SUBJECTS = 3
 _DECOY_FIRMNESS = 3
 
 
-def fit_sight(evidence: Evidence, settlement: Settlement, people: int) -> tuple[Sight, np.ndarray]:
+def fit_sight(evidence: Evidence, counting: Counting, people: int) -> tuple[Sight, np.ndarray]:
     """The fitted model, and each site's chance of being real."""
-    areas = evidence.site_area[settlement.mark_site]
-    usual = sight = usual_sight(people, float(np.median(areas)) if len(areas) else 1000.0)
-    marks = Marks(evidence, settlement, people, sight.typical_area)
+    settlement = Disputes(evidence).settle(counting)
+    typical_area = float(np.median(evidence.site_area[settlement.mark_site])) if evidence.sites else 1000.0
+    usual = usual_sight(people, typical_area)
+    marks = Marks(evidence, settlement, people, typical_area)
+    del settlement
     seen_looks = (sums(marks.looks, None, LOOK_COUNT) + 0.5) / (len(marks.looks) + 0.5 * LOOK_COUNT)
     # Crowds differ a hundredfold in how many objects an image holds, so start from this one's.
     scale = (marks.votes.sum() + 3.5) / (len(evidence.answer_subject) + 1) / 3.5
@@ -56,14 +58,17 @@ def fit_sight(evidence: Evidence, settlement: Settlement, people: int) -> tuple[
             typical_area=sight.typical_area,
             clumping=_clumping(marks.by_subject @ belief.real.sum(axis=0)),
         )
-        belief = marks.believe(sight, belief)
+        # Two beliefs at once would set the peak of memory on a large crowd.
+        richness = belief.richness
+        del belief
+        belief = marks.believe(sight, richness)
     return sight, sums(marks.sites, belief.real.sum(axis=0), evidence.sites)
 
 
 def _refit(marks: Marks, shares: np.ndarray, kind: Kind, usual: Kind, firmness: float) -> Kind:
     """One maximisation step. `firmness` multiplies the weight of the usual values."""
     density, overlooked = kind.density(), marks.overlooked(kind)
-    by_site = np.ascontiguousarray(shares.T)
+    by_site = shares.T.copy()
     seen_by_look = marks.by_look @ by_site
     by_look = seen_by_look + density * overlooked.sum(axis=0)
     by_subject = marks.by_subject @ by_site + overlooked * density.sum(axis=0)
@@ -72,7 +77,8 @@ def _refit(marks: Marks, shares: np.ndarray, kind: Kind, usual: Kind, firmness: 
     surplus = marks.marked.T @ shares.sum(axis=0) - (shown * chances).sum(axis=1)
     information = (shown * chances * (1 - chances)).sum(axis=1)
     # A site of uncertain kind teaches less than its share, and an unseen one nothing.
-    certain = marks.looked.T @ (marks.by_subject @ (by_site * shares.sum(axis=0)[:, None]))
+    by_site *= shares.sum(axis=0)[:, None]
+    certain = marks.looked.T @ (marks.by_subject @ by_site)
     learnt = (certain * chances * (1 - chances)).sum(axis=1)
     credit = marks.credit
     eyes, eye_spread = _step_eyes(
