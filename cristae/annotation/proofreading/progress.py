@@ -1,9 +1,11 @@
 """How far proofreading has come, and what it has cost."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import fmean, median
 from typing import Any
 
-from django.db.models import Avg, Count, Exists, OuterRef, Q, QuerySet, Sum
+from django.db.models import Avg, Count, Q, QuerySet, Sum
 
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.masks.changes import Correction
@@ -41,38 +43,41 @@ class Progress:
 
 
 def state_counts(project: Project, batch: Batch | None = None) -> dict[str, int]:
-    counts = dict(_subjects(project, batch).order_by().values_list("state").annotate(Count("pk")))
+    subjects = subjects_for_experts(project)
+    if batch:
+        subjects = subjects.filter(batch=batch)
+    counts = dict(subjects.order_by().values_list("state").annotate(Count("pk")))
     return {state.value: counts.get(state, 0) for state in STATES}
 
 
 def proofreading_progress(project: Project, batch: Batch | None = None) -> Progress:
     states = state_counts(project, batch)
-    reviews = Review.objects.filter(subject__in=_subjects(project, batch), action__in=Review.VERDICTS)
-    proofreads = reviews.filter(action=Action.PROOFREAD)
-    revised = Review.objects.filter(
-        subject=OuterRef("subject"), action=Action.PROOFREAD, pk__gt=OuterRef("pk")
-    )
-    final = proofreads.filter(~Exists(revised)).exclude(correction="")
-    counts = dict(final.order_by().values_list("correction").annotate(Count("pk")))
-    means = final.filter(correction=Correction.CORRECTED).aggregate(
-        added=Avg("added"), removed=Avg("removed")
-    )
-    proofreading = _median_seconds(proofreads)
-    verifying = _median_seconds(reviews.filter(action__in=(Action.AGREE, Action.DISPUTE)))
+    reviews = Review.objects.filter(subject__project=project, action__in=Review.VERDICTS)
+    if batch:
+        reviews = reviews.filter(subject__batch=batch)
+    fields = "subject_id", "seconds", "correction", "added", "removed"
+    proofreads = list(reviews.filter(action=Action.PROOFREAD).order_by("pk").values_list(*fields, named=True))
+    # A revised subject counts once, as it was last left.
+    final = [row for row in {row.subject_id: row for row in proofreads}.values() if row.correction]
+    split = {kind: [row for row in final if row.correction == kind] for kind in _PAPER_SHARES}
+    corrected = split[Correction.CORRECTED]
+    proofreading = _median(row.seconds for row in proofreads)
+    verifications = reviews.filter(action__in=(Action.AGREE, Action.DISPUTE))
+    verifying = _median(verifications.values_list("seconds", flat=True))
     return Progress(
         states=states,
         corrections=[
             CorrectionShare(
-                correction=correction.value,
-                count=counts.get(correction, 0),
-                share=counts.get(correction, 0) / sum(counts.values()) if counts else None,
-                paper_share=paper_share,
-                median_seconds=_median_seconds(final.filter(correction=correction)),
+                correction=kind.value,
+                count=len(rows),
+                share=len(rows) / len(final) if final else None,
+                paper_share=_PAPER_SHARES[kind],
+                median_seconds=_median(row.seconds for row in rows),
             )
-            for correction, paper_share in _PAPER_SHARES.items()
+            for kind, rows in split.items()
         ],
-        added_per_corrected=means["added"],
-        removed_per_corrected=means["removed"],
+        added_per_corrected=fmean(row.added for row in corrected) if corrected else None,
+        removed_per_corrected=fmean(row.removed for row in corrected) if corrected else None,
         median_proofreading_seconds=proofreading,
         median_verifying_seconds=verifying,
         seconds_left=_seconds_left(project, states, proofreading, verifying),
@@ -80,16 +85,9 @@ def proofreading_progress(project: Project, batch: Batch | None = None) -> Progr
     )
 
 
-def _subjects(project: Project, batch: Batch | None) -> QuerySet[Subject]:
-    subjects = subjects_for_experts(project)
-    return subjects.filter(batch=batch) if batch else subjects
-
-
-def _median_seconds(reviews: QuerySet[Review]) -> float | None:
-    times = reviews.exclude(seconds=None).order_by("seconds").values_list("seconds", flat=True)
-    count = times.count()
-    middle = [time or 0 for time in times[(count - 1) // 2 : count // 2 + 1]] if count else []
-    return sum(middle) / len(middle) if middle else None
+def _median(seconds: Iterable[float | None]) -> float | None:
+    known = [time for time in seconds if time is not None]
+    return median(known) if known else None
 
 
 def _seconds_left(
