@@ -1,9 +1,9 @@
 """How good the consensus is, on simulated crowds over real labels. The figures are deterministic.
 
 reference  every target, on the two reference crowds, against the authors' script (under a minute)
-others     the same on five crowds with other habits, against `--method paper` (about two minutes)
+others     the same on five crowds with other habits, against `--method paper` (about three minutes)
 reducer    agreement with Zooniverse's own reducer on a real export (seconds)
-peers      a pixel vote, empanada-napari, crowd-kit and panoptes-aggregation on 100 subjects (three minutes)
+peers      a pixel vote, empanada-napari, crowd-kit and panoptes-aggregation on 50 subjects (four minutes)
 """
 
 import csv
@@ -211,7 +211,7 @@ def rows(wanted: list[str], quick: bool) -> Iterator[Row]:
     if "reducer" in wanted:
         yield from reducer_rows()
     if "peers" in wanted:
-        count = 5 if quick else 100
+        count = 5 if quick else 50
         for crowd in (*(reference_crowd(name, count) for name in SCRIPT), touching_crowd(count)):
             yield from peer_rows(crowd)
 

@@ -1,4 +1,7 @@
 import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -24,10 +27,11 @@ from cristae.consensus.folder import merge_export
 @json_option
 def command(export: Path, out: Path, method: str, workflow: str | None, as_json: bool) -> None:
     """Merge the outlines in a Zooniverse classification EXPORT into one mask for each subject."""
-    # Parsing makes millions of small objects; the collector need not keep revisiting the imported ones.
-    gc.freeze()
     report = ExportReport()
-    summary = merge_export(export, out, report, method=method, workflow=workflow, progress=TerminalProgress())
+    with _tuned_interpreter():
+        summary = merge_export(
+            export, out, report, method=method, workflow=workflow, progress=TerminalProgress()
+        )
     for line in report.lines():
         print_note(line)
     if guessed := summary.guessed_sizes:
@@ -41,3 +45,16 @@ def command(export: Path, out: Path, method: str, workflow: str | None, as_json:
         f"classifications {summary.classifications:,}, objects {summary.objects:,}. Written to {out}.",
         as_json=as_json,
     )
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    """Let the threads that feed the workers in promptly, and collect less often among millions of objects."""
+    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    sys.setswitchinterval(0.0005)
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+        gc.set_threshold(*thresholds)

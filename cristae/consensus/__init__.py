@@ -1,41 +1,8 @@
-"""From many people's outlines to one mask."""
+"""From many people's outlines to one mask.
 
-from cristae.consensus.drawing import draw_outlines
-from cristae.consensus.merging import (
-    METHODS,
-    AnnotatorScore,
-    CrowdResult,
-    merge_crowd,
-    merge_subject,
-    merge_subjects,
-)
-from cristae.consensus.model import CrowdModel, Skill, fit_crowd
-from cristae.consensus.records import Answer
-from cristae.consensus.retirement import should_retire
-from cristae.consensus.simulation import Habits, simulate_answer, simulate_habits
-from cristae.consensus.subjects import Candidate, Consensus, ConsensusObject, Subject, first_answers
-from cristae.consensus.volumes import merge_volumes
+The public names are listed in `__init__.pyi` and load on first use, so reading an export needs no numba.
+"""
 
-__all__ = [
-    "METHODS",
-    "AnnotatorScore",
-    "Answer",
-    "Candidate",
-    "Consensus",
-    "ConsensusObject",
-    "CrowdModel",
-    "CrowdResult",
-    "Habits",
-    "Skill",
-    "Subject",
-    "draw_outlines",
-    "first_answers",
-    "fit_crowd",
-    "merge_crowd",
-    "merge_subject",
-    "merge_subjects",
-    "merge_volumes",
-    "should_retire",
-    "simulate_answer",
-    "simulate_habits",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

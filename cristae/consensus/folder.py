@@ -5,10 +5,11 @@ import hashlib
 import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass, fields
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -18,8 +19,7 @@ from imagecodecs import zlibng_encode
 
 from cristae.consensus.exports import ExportReport
 from cristae.consensus.exports.reader import read_packed
-from cristae.consensus.merging import fit_and_merge, score_annotators
-from cristae.consensus.model import Skill
+from cristae.consensus.packing import PackedAnswer
 from cristae.consensus.parallel import in_processes, in_threads
 from cristae.consensus.spool import spool_subjects
 from cristae.consensus.subjects import Consensus
@@ -29,7 +29,6 @@ from cristae.progress import Progress, portion, silent
 
 _SUBJECT_COLUMNS = ("subject_id", "annotators", "strength", "doubt", "objects")
 _OBJECT_COLUMNS = ("subject_id", "label", "probability", "votes")
-_ANNOTATOR_COLUMNS = ("annotator", "subjects", "f1", *(column.name for column in fields(Skill)[1:]))
 _WRITTEN = {"masks", "subjects.csv", "objects.csv", "annotators.csv"}
 _LONGEST_NAME = 200
 
@@ -62,17 +61,37 @@ def merge_export(
         tempfile.TemporaryFile(dir=draft.parent) as scratch,
     ):
         answers = read_packed(export, report, workflow, portion(progress, 0, 0.5), in_processes)
-        subjects, guessed = spool_subjects(answers, spool, report)
+        subjects, guessed = spool_subjects(_while_loading(answers, method), spool, report)
+        from cristae.consensus.merging import fit_and_merge, score_annotators
+        from cristae.consensus.model import Skill
+
         model, groups = fit_and_merge(subjects, scratch, method=method, progress=portion(progress, 0.5, 1))
         (draft / "masks").mkdir(parents=True)
         counts: list[int] = []
         with closing(in_threads(partial(_write_masks, draft / "masks"), groups)) as written:
             scores = score_annotators(_tabulated(chain.from_iterable(written), draft, counts))
-        with _table(draft / "annotators.csv", _ANNOTATOR_COLUMNS) as add_annotator:
+        columns = ("annotator", "subjects", "f1", *(column.name for column in fields(Skill)[1:]))
+        with _table(draft / "annotators.csv", columns) as add_annotator:
             for name, score in scores.items():
                 add_annotator(name, score.subjects, score.f1, *astuple(model.skills[name])[1:])
     classifications = sum(score.subjects for score in scores.values())
     return Summary(len(subjects), len(scores), classifications, sum(counts), guessed)
+
+
+def _while_loading(answers: Iterator[PackedAnswer], method: str) -> Iterator[PackedAnswer]:
+    """Load the compiled code, which takes over a second, while the export is still being read."""
+
+    def load() -> None:
+        from cristae.consensus.warm import warm_up
+
+        warm_up([method])
+
+    # By the first answer any readers have been forked, which would be unsafe beside a running thread.
+    yield from islice(answers, 1)
+    with ThreadPoolExecutor(1) as background:
+        loading = background.submit(load)
+        yield from answers
+        loading.result()
 
 
 def _require_only_results(folder: Path) -> None:

@@ -14,14 +14,13 @@ from cristae.consensus.model import CrowdModel, Survey, fit_surveys, survey_grou
 from cristae.consensus.paper import decide_by_majority
 from cristae.consensus.parallel import in_threads
 from cristae.consensus.regions import Regions, overlapping_pairs, without_overlap
-from cristae.consensus.subjects import Consensus, Shapes, Subject
+from cristae.consensus.subjects import METHODS, Consensus, Shapes, Subject
 from cristae.consensus.weighted.deciding import decide_by_skill
 from cristae.consensus.weighted.evidence import Evidence
 from cristae.errors import InputError
 from cristae.instances.matching import assign, f1_score
 from cristae.progress import Progress, portion, silent
 
-METHODS = ("weighted", "paper")
 _SURVEY_BYTES_IN_MEMORY = 64 * 1024**2
 
 

@@ -20,7 +20,7 @@ def should_retire(subject: Subject, model: CrowdModel, *, limit: int) -> bool:
     """Whether to stop asking: `limit` people have answered, or more are unlikely to change the mask.
 
     Each further annotator removes about the same share of a subject's doubt, so one bar on doubt spends
-    annotators where they buy the most. The bar is near what three of this crowd would leave wrong in an
+    annotators where they buy the most. The bar is just over what three of this crowd would leave wrong in an
     average subject: easy subjects stop at two, hard ones stay open, and the average comes to about three.
     """
     annotators = len({answer.annotator for answer in subject.answers})
@@ -30,7 +30,7 @@ def should_retire(subject: Subject, model: CrowdModel, *, limit: int) -> bool:
         return False
     # A model that has seen few answers trusts people too readily, so it is held to a lower bar.
     seen = sum(model.subject_counts)
-    bar = 1.12 * _errors_left(model, _PANEL) * seen / (seen + _ANSWERS_FOR_HALF_THE_BAR)
+    bar = 1.25 * _errors_left(model, _PANEL) * seen / (seen + _ANSWERS_FOR_HALF_THE_BAR)
     bar = max(bar, _NEGLIGIBLE_SHARE * model.sight.real.per_subject)
     drawing = draw_subject(subject)
     return bool(judge(drawing, gather(drawing), model).doubts[0] <= bar)

@@ -4,11 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cristae.consensus.records import Answer
-from cristae.consensus.regions import Regions
+
+if TYPE_CHECKING:
+    from cristae.consensus.regions import Regions
+
+METHODS = ("weighted", "paper")
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Candidate:
 class Shapes:
     """Regions of many subjects, with what is believed about each."""
 
-    regions: Regions
+    regions: "Regions"
     subjects: np.ndarray
     probabilities: np.ndarray
     votes: np.ndarray

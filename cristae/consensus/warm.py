@@ -1,17 +1,21 @@
 """`python -m cristae.consensus.warm` compiles the inner loops, so that the first real run need not."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from cristae.consensus import METHODS, Answer, Subject, merge_crowd
+from cristae.consensus.merging import merge_crowd
+from cristae.consensus.records import Answer
+from cristae.consensus.subjects import METHODS, Subject
 
 
-def main() -> None:
+def warm_up(methods: Iterable[str] = METHODS) -> None:
     triangle = np.array([[1, 1], [15, 1], [1, 15]], np.float32)
     subject = Subject("1", [Answer(name, "1", name, (triangle,)) for name in "ab"], (16, 16))
-    for method in METHODS:
+    for method in methods:
         for dtype in (np.int32, np.uint16):
             merge_crowd([subject], method=method).subjects["1"].draw(dtype)
 
 
 if __name__ == "__main__":
-    main()
+    warm_up()

@@ -6,7 +6,7 @@ The old front end names no tool type, so a mark is known by its fields. The new 
 
 import math
 import re
-from array import array
+import struct
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
@@ -74,7 +74,7 @@ def _plain_polygon(mark: Mark) -> np.ndarray | None:
     try:
         flat = [] if "pathX" in mark else list(chain.from_iterable(map(_XY, mark["points"])))
         if 0 < len(flat) <= 2 * MAX_OUTLINE_VERTICES and math.hypot(*flat) < _FARTHEST:
-            return np.ndarray((len(flat) // 2, 2), np.float32, array("f", flat))
+            return np.ndarray((len(flat) // 2, 2), np.float32, bytearray(struct.pack(f"{len(flat)}f", *flat)))
     except (TypeError, KeyError, OverflowError):
         pass
     return None
