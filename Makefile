@@ -21,7 +21,9 @@ lint: .venv/installed-dev node_modules/.package-lock.json
 	npm run --silent check
 
 bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks $(ARGS)
+	@for script in $(or $(ONLY:%=benchmarks/%.py),$(wildcard benchmarks/[a-z]*.py)); do \
+		echo "== $$script"; $(BIN)/python $$script $(ARGS) || exit; \
+	done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cristae needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -30,6 +32,7 @@ $(BIN)/python:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Cristae into .venv"
 	$(PIP) --editable '.[video]'
+	$(BIN)/python -m cristae.consensus.warm
 	@touch $@
 
 # The peer is a napari plugin. Tests use only its library, so its desktop dependencies stay out.

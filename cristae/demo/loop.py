@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from django.conf import settings
-from django.db.models import Sum
 
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.opening import batch_open
@@ -133,10 +132,8 @@ class Loop:
         self._tell(
             "1 Datasets", ", ".join(f"{one.name} ({' × '.join(map(str, one.shape))})" for one in datasets)
         )
-        counts = Dataset.objects.aggregate(
-            *map(Sum, ("kept_count", "duplicate_count", "uninformative_count"))
-        )
-        kept, duplicates, blanks = counts.values()
+        counts = Dataset.objects.values_list("kept_count", "duplicate_count", "uninformative_count")
+        kept, duplicates, blanks = np.sum(list(counts), axis=0).tolist()
         figures = f"{kept} kept; {duplicates} near-duplicates and {blanks} blanks dropped"
         if restored := self._restore_duplicates(_ENOUGH_PATCHES - kept):
             figures += f". That is few, so the curator put {restored} near-duplicates back"

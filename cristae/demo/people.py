@@ -46,16 +46,14 @@ class Volunteers:
 
     def answer_round(self) -> int:
         """Give each subject on offer one more classification, and return how many were made."""
-        offered = {str(remote.id): remote.id for remote in self._stand_in.subjects()}
+        offered = [remote.id for remote in self._stand_in.subjects()]
         known = Subject.objects.filter(
             on_zooniverse__remote_id__in=offered, patch__dataset__in=self._truth.by_dataset
         )
         made = 0
         for subject in known.select_related("patch__dataset", "on_zooniverse").order_by("pk"):
             if waiting := sorted(set(range(_VOLUNTEERS)) - self._have_seen[subject.pk]):
-                self._answer(
-                    subject, offered[str(subject.on_zooniverse.remote_id)], int(self._random.choice(waiting))
-                )
+                self._answer(subject, int(self._random.choice(waiting)))
                 made += 1
         return made
 
@@ -75,7 +73,7 @@ class Volunteers:
         finally:
             stop.set()
 
-    def _answer(self, subject: Subject, remote_id: int, person: int) -> None:
+    def _answer(self, subject: Subject, person: int) -> None:
         self._have_seen[subject.pk].add(person)
         outlines = simulate_answer(
             self._truth.of(subject),
@@ -84,7 +82,7 @@ class Volunteers:
             shown_shape=subject_shown_shape(subject),
         )
         self._stand_in.classify(
-            remote_id,
+            subject.on_zooniverse.remote_id,
             outlines,
             volunteer=f"simulated-volunteer-{person + 1:02}",
             confidence=int(self._random.integers(2, 6)),

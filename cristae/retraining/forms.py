@@ -6,7 +6,7 @@ from cristae.annotation.releases.models import Release
 from cristae.limits import MAX_BATCH_SUBJECTS
 from cristae.platform.accounts.models import Project
 from cristae.platform.datasets.models import Dataset
-from cristae.retraining.models import MAX_TRAINING_MINUTES, Prediction, RetrainingPolicy
+from cristae.retraining.models import MAX_TRAINING_MINUTES, Prediction, RetrainingPolicy, TrainedModel
 from cristae.retraining.selectors import models_ready, models_that_segment
 from cristae.retraining.services.proposing import Destination
 from cristae.training import PRESETS
@@ -18,7 +18,9 @@ class RunForm(forms.Form):
     minutes = forms.FloatField(
         label="Minutes of training", min_value=0.01, max_value=MAX_TRAINING_MINUTES, initial=10
     )
-    start_from = forms.ModelChoiceField(queryset=None, required=False, empty_label="A new network")
+    start_from = forms.ModelChoiceField(
+        TrainedModel.objects.none(), required=False, empty_label="A new network"
+    )
     preset = forms.ChoiceField(
         label="Network",
         required=False,
@@ -35,9 +37,9 @@ class RunForm(forms.Form):
 
 
 class TrainForm(RunForm):
-    release = forms.ModelChoiceField(queryset=None, empty_label=None)
+    release = forms.ModelChoiceField(Release.objects.none(), empty_label=None)
     teacher = forms.ModelChoiceField(
-        queryset=None,
+        TrainedModel.objects.none(),
         required=False,
         empty_label="None",
         help_text="A stronger model labels patches that nobody has, and the new one learns from those too.",
@@ -50,7 +52,7 @@ class TrainForm(RunForm):
 
 
 class PredictionForm(forms.Form):
-    dataset = forms.ModelChoiceField(queryset=None, empty_label=None)
+    dataset = forms.ModelChoiceField(Dataset.objects.none(), empty_label=None)
     mode = forms.ChoiceField(
         label="Method", required=False, choices=[("", "Choose for me"), *Prediction.Mode.choices]
     )

@@ -23,7 +23,9 @@ class _OwnRecord(serializers.PrimaryKeyRelatedField):
     """The id of a record in the caller's project."""
 
     def get_queryset(self) -> QuerySet[Any]:
-        return super().get_queryset().filter(project=self.context["member"].project)
+        records = super().get_queryset()
+        assert records is not None
+        return records.filter(project=self.context["member"].project)
 
 
 class TrainedModelSerializer(serializers.ModelSerializer):
