@@ -37,7 +37,7 @@ def suits_winograd(conv: nn.Conv2d) -> bool:
 class WinogradConvRelu(nn.Module):
     def __init__(self, conv: nn.Conv2d, accelerate: Callable[[nn.Conv2d], nn.Module]) -> None:
         super().__init__()
-        self._rate, self._bias = conv.dilation[0], conv.bias
+        self._rate, self._bias = conv.dilation[0], 0 if conv.bias is None else conv.bias
         self.rows = nn.ModuleList()
         for weight in torch.einsum("rk,oikx->roix", _MIX_WEIGHTS, conv.weight):
             row = nn.Conv2d(
