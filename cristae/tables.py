@@ -200,3 +200,8 @@ def _stray_bytes_as_cp1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("cristae-cp1252", _stray_bytes_as_cp1252)
+
+
+def spreadsheet_safe(value: object) -> object:
+    """Keep text that starts like a formula from running as one when a table that we write is opened."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value

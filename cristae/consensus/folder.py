@@ -26,6 +26,7 @@ from cristae.consensus.subjects import Consensus
 from cristae.errors import InputError
 from cristae.files import require_replaceable, staged
 from cristae.progress import Progress, portion, silent
+from cristae.tables import spreadsheet_safe
 
 _SUBJECT_COLUMNS = ("subject_id", "annotators", "strength", "doubt", "objects")
 _OBJECT_COLUMNS = ("subject_id", "label", "probability", "votes")
@@ -132,10 +133,7 @@ def _table(path: Path, columns: Sequence[str]) -> Iterator[Callable[..., object]
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:z.4f}"
-    # Volunteers choose their own names, and a spreadsheet would run one that starts like a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    return f"{value:z.4f}" if isinstance(value, float) else spreadsheet_safe(value)
 
 
 def _file_stem(subject_id: str) -> str:

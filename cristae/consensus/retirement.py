@@ -12,6 +12,7 @@ from cristae.consensus.weighted.existence import Kind
 
 _FEWEST_ANNOTATORS = 2
 _PANEL = 3
+_MARGIN = 1.25
 _ANSWERS_FOR_HALF_THE_BAR = 30
 _NEGLIGIBLE_SHARE = 0.03
 
@@ -30,7 +31,7 @@ def should_retire(subject: Subject, model: CrowdModel, *, limit: int) -> bool:
         return False
     # A model that has seen few answers trusts people too readily, so it is held to a lower bar.
     seen = sum(model.subject_counts)
-    bar = 1.12 * _errors_left(model, _PANEL) * seen / (seen + _ANSWERS_FOR_HALF_THE_BAR)
+    bar = _MARGIN * _errors_left(model, _PANEL) * seen / (seen + _ANSWERS_FOR_HALF_THE_BAR)
     bar = max(bar, _NEGLIGIBLE_SHARE * model.sight.real.per_subject)
     drawing = draw_subject(subject)
     return bool(judge(drawing, gather(drawing), model).doubts[0] <= bar)

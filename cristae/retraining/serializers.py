@@ -1,10 +1,8 @@
-from typing import Any
-
-from django.db.models import QuerySet
 from rest_framework import serializers
 
 from cristae.annotation.releases.models import Release
 from cristae.limits import MAX_BATCH_SUBJECTS
+from cristae.platform.core.fields import InProject
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.api import JobSerializer
 from cristae.retraining.models import (
@@ -17,15 +15,6 @@ from cristae.retraining.models import (
 from cristae.retraining.services.proposing import Destination
 from cristae.retraining.verdict import verdict
 from cristae.training import PRESETS
-
-
-class _OwnRecord(serializers.PrimaryKeyRelatedField):
-    """The id of a record in the caller's project."""
-
-    def get_queryset(self) -> QuerySet[Any]:
-        records = super().get_queryset()
-        assert records is not None
-        return records.filter(project=self.context["member"].project)
 
 
 class TrainedModelSerializer(serializers.ModelSerializer):
@@ -42,7 +31,7 @@ class TrainedModelSerializer(serializers.ModelSerializer):
 
 
 class PretrainingSerializer(serializers.Serializer):
-    start_from = _OwnRecord(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
+    start_from = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
     preset = serializers.ChoiceField(list(PRESETS), required=False)
     minutes = serializers.FloatField(min_value=0.01, max_value=MAX_TRAINING_MINUTES, required=False)
     iterations = serializers.IntegerField(min_value=1, max_value=10**8, required=False)
@@ -53,8 +42,8 @@ class PretrainingSerializer(serializers.Serializer):
 
 
 class TrainingSerializer(PretrainingSerializer):
-    release = _OwnRecord(queryset=Release.objects.all())
-    teacher = _OwnRecord(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
+    release = InProject(queryset=Release.objects.all())
+    teacher = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
 
 
 class ModelUploadSerializer(serializers.Serializer):
@@ -81,8 +70,8 @@ class ProposalSerializer(serializers.Serializer):
 
 
 class PredictionSerializer(serializers.ModelSerializer):
-    model = _OwnRecord(queryset=TrainedModel.objects.all())
-    dataset = _OwnRecord(queryset=Dataset.objects.all())
+    model = InProject(queryset=TrainedModel.objects.all())
+    dataset = InProject(queryset=Dataset.objects.all())
     mode = serializers.ChoiceField(Prediction.Mode.choices, required=False)
     job = JobSerializer(read_only=True, allow_null=True)
 

@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, routers, serializers, status
 from rest_framework.decorators import action
@@ -11,6 +10,7 @@ from cristae.annotation.batches import selectors, services
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.planning import Draw, Plan, batch_plan
 from cristae.imaging.sampling import lorenz
+from cristae.platform.core.fields import InProject
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets.models import Dataset
 
@@ -41,21 +41,18 @@ class BatchSerializer(serializers.ModelSerializer):
         ]
 
 
-class _ProjectDatasets(serializers.PrimaryKeyRelatedField):
-    queryset = Dataset.objects.all()
-
-    def get_queryset(self) -> QuerySet[Dataset]:
-        member = self.context.get("member")
-        return Dataset.objects.filter(project=member.project) if member else Dataset.objects.none()
-
-
 class BatchPreviewSerializer(serializers.Serializer):
     size = serializers.IntegerField(help_text="Fewer are drawn if fewer are left, or the caps allow no more.")
     gamma = serializers.FloatField(required=False, allow_null=True, help_text="0 to 1; 0.5 by default.")
     target_gini = serializers.FloatField(required=False, allow_null=True, help_text="Instead of gamma.")
     volume_cap = serializers.IntegerField(required=False, allow_null=True)
     collection_cap = serializers.IntegerField(required=False, allow_null=True)
-    datasets = _ProjectDatasets(many=True, required=False, help_text="All but the benchmarks by default.")
+    datasets = InProject(
+        queryset=Dataset.objects.all(),
+        many=True,
+        required=False,
+        help_text="All but the benchmarks by default.",
+    )
     seed = serializers.IntegerField(required=False)
 
 

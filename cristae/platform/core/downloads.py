@@ -10,10 +10,7 @@ from typing import Any
 from django.http import HttpResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
-
-def spreadsheet_safe(value: object) -> object:
-    """Keep text that starts like a formula from running as one when the table is opened."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+from cristae.tables import spreadsheet_safe
 
 
 def csv_response(filename: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> HttpResponse:

@@ -4,10 +4,10 @@ import csv
 import io
 from collections.abc import Sequence
 
-from cristae.platform.core.downloads import spreadsheet_safe
 from cristae.platform.rembi.fields import FIELDS
 from cristae.platform.rembi.sheets.entries import Entry
 from cristae.platform.rembi.sheets.headings import HEADINGS, NAME
+from cristae.tables import spreadsheet_safe
 
 _SIZE_HEADINGS = ("Pixel size X", "Pixel size Y", "Pixel size Z", "Units")
 

@@ -1,27 +1,12 @@
 from typing import Any
 
-from django.db.models import QuerySet
 from rest_framework import serializers
 
 from cristae.errors import InputError
+from cristae.platform.core.fields import InProject
 from cristae.platform.rembi.descriptions import tidy_value
 from cristae.platform.rembi.fields import FIELDS, KINDS
 from cristae.platform.rembi.models import RECORD_MODELS
-from cristae.platform.rembi.selectors import records_in
-
-
-class RecordField(serializers.PrimaryKeyRelatedField):
-    def __init__(self, *, kind: str) -> None:
-        self.kind = kind
-        super().__init__(
-            queryset=RECORD_MODELS[kind].objects.none(),
-            pk_field=serializers.IntegerField(min_value=1, max_value=2**63 - 1),
-            required=False,
-            allow_null=True,
-        )
-
-    def get_queryset(self) -> QuerySet:
-        return records_in(self.context["member"].project, self.kind)
 
 
 class DescriptionField(serializers.CharField):
@@ -43,5 +28,8 @@ class RembiDescriptionSerializer(serializers.Serializer):
     """Ids of existing REMBI records, fields for new ones, or both. Nothing is required."""
 
     def get_fields(self) -> dict[str, serializers.Field]:
-        records = {kind: RecordField(kind=kind) for kind in KINDS}
+        records = {
+            kind: InProject(queryset=RECORD_MODELS[kind].objects.all(), required=False, allow_null=True)
+            for kind in KINDS
+        }
         return {**records, **{key: DescriptionField(key=key) for key in FIELDS}}

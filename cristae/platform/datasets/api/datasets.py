@@ -9,6 +9,7 @@ from rest_framework.response import Response
 from cristae.imaging import encode_png
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
+from cristae.platform.core.fields import IdField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets import cutting, overrules, selectors, services
 from cristae.platform.datasets.api import fields
@@ -40,7 +41,7 @@ class DatasetChangeSerializer(serializers.Serializer):
     voxel_size_nm = fields.VoxelSizeField(required=False)
     inverted = serializers.BooleanField(required=False)
     is_benchmark = serializers.BooleanField(required=False)
-    related_benchmark = fields.IdField(source="related_benchmark_id", required=False, allow_null=True)
+    related_benchmark = IdField(source="related_benchmark_id", required=False, allow_null=True)
 
 
 class DatasetSearchSerializer(serializers.Serializer):

@@ -4,7 +4,6 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from django.db.models import QuerySet
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter
 from rest_framework import serializers
@@ -12,7 +11,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from cristae.platform.datasets.forms import LARGEST_SIZE_NM, SMALLEST_SIZE_NM
-from cristae.platform.datasets.models import Dataset
 from cristae.platform.datasets.tiles import Tile
 from cristae.platform.jobs.api import JobSerializer
 from cristae.platform.jobs.models import Job
@@ -21,11 +19,6 @@ PNG = {(200, "image/png"): OpenApiTypes.BINARY}
 JPEG = {(200, "image/jpeg"): OpenApiTypes.BINARY}
 QUEUED = {202: JobSerializer}
 TILE_PARAMETERS = [OpenApiParameter(field.name, int) for field in fields(Tile)]
-
-
-class IdField(serializers.IntegerField):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(min_value=1, max_value=2**63 - 1, **options)
 
 
 class LengthField(serializers.FloatField):
@@ -43,16 +36,6 @@ class VoxelSizeField(serializers.ListField):
     def __init__(self, **options: Any) -> None:
         help_text = "z, y, x; null where unknown."
         super().__init__(child=LengthField(), min_length=3, max_length=3, help_text=help_text, **options)
-
-
-class DatasetField(serializers.PrimaryKeyRelatedField):
-    """One of the caller's project's datasets."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(queryset=Dataset.objects.none(), pk_field=IdField(), **options)
-
-    def get_queryset(self) -> QuerySet[Dataset]:
-        return Dataset.objects.filter(project=self.context["member"].project)
 
 
 def query_of(request: Request, serializer_class: type[serializers.Serializer]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from rest_framework.response import Response
 from cristae import limits
 from cristae.errors import InputError
 from cristae.platform.core.downloads import image_response
+from cristae.platform.core.fields import InProject
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets import importing, locations, sources, uploads
 from cristae.platform.datasets.api import fields
@@ -53,7 +54,7 @@ class SourcePromiseSerializer(serializers.Serializer):
 class SourceCreateSerializer(serializers.Serializer):
     files = SourcePromiseSerializer(many=True, required=False)
     location = serializers.CharField(max_length=1000, required=False, help_text="An allowed path or URL.")
-    labels_for = fields.DatasetField(required=False, allow_null=True)
+    labels_for = InProject(queryset=Dataset.objects.all(), required=False, allow_null=True)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         if ("files" in attrs) == ("location" in attrs):
@@ -83,7 +84,7 @@ class SourceChoiceSerializer(serializers.Serializer):
 
 class SourceReuseSerializer(serializers.Serializer):
     array = serializers.CharField(trim_whitespace=False)
-    labels_for = fields.DatasetField(required=False, allow_null=True)
+    labels_for = InProject(queryset=Dataset.objects.all(), required=False, allow_null=True)
 
 
 class SourceImportSerializer(SourceChoiceSerializer, DatasetChangeSerializer, DatasetCutSerializer):
