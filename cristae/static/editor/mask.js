@@ -14,12 +14,15 @@ export class Mask {
   #changed = null;
   /** Pairs of pixel and former label since the last commit. @type {number[]} */
   #journal = [];
+  /** The mask is packed after every stroke; only the rows that it touched are scanned again. @type {(number[] | null)[]} */
+  #rowRuns;
 
   /** @param {PackedMask} packed */
   constructor({ shape: [height, width], runs }) {
     this.width = width;
     this.height = height;
     this.labels = new Int32Array(width * height);
+    this.#rowRuns = Array(height).fill(null);
     for (let run = 0, start = 0; run < runs.length; start += runs[run + 1], run += 2) {
       const [label, end] = [runs[run], start + runs[run + 1]];
       if (!label) continue;
@@ -34,14 +37,27 @@ export class Mask {
 
   /** @returns {PackedMask} */
   pack() {
-    const { labels } = this;
+    /** @type {number[]} */
     const runs = [];
-    for (let start = 0, end = 0; start < labels.length; start = end) {
-      const label = labels[start];
-      while (end < labels.length && labels[end] === label) end++;
-      runs.push(label, end - start);
+    for (let y = 0; y < this.height; y++) {
+      const row = (this.#rowRuns[y] ??= this.#packRow(y));
+      const continues = runs.at(-2) === row[0];
+      if (continues) runs[runs.length - 1] += row[1];
+      for (let at = continues ? 2 : 0; at < row.length; at++) runs.push(row[at]);
     }
     return { shape: [this.height, this.width], runs };
+  }
+
+  /** @param {number} y */
+  #packRow(y) {
+    const row = this.labels.subarray(y * this.width, (y + 1) * this.width);
+    const runs = [];
+    for (let start = 0, end = 0; start < row.length; start = end) {
+      const label = row[start];
+      while (end < row.length && row[end] === label) end++;
+      runs.push(label, end - start);
+    }
+    return runs;
   }
 
   /** The pixel under a point, or -1 off the image. @param {{x: number, y: number}} point */
@@ -135,6 +151,7 @@ export class Mask {
     const x = pixel % this.width;
     const y = (pixel - x) / this.width;
     this.labels[pixel] = label;
+    this.#rowRuns[y] = null;
     const object = former ? this.objects.get(former) : undefined;
     if (object && --object.area === 0) this.objects.delete(former);
     if (label) this.#count(label, x, y, 1);
