@@ -49,6 +49,15 @@ def test_volumes_become_3d_objects(bright_model, balls, mode):
     assert evaluate(overlap_table(truth, result.labels)).pq > 0.97
 
 
+@pytest.mark.parametrize(
+    ("depth", "spacing", "cause"), [(6, 5, "6 slices show little"), (8, 50, "Slices of 50 nm")]
+)
+def test_three_planes_of_a_shallow_or_coarse_stack_are_warned_of(bright_model, depth, spacing, cause):
+    volume = ArrayVolume(np.full((depth, 16, 16), 255, np.uint8), (spacing, 5, 5))
+    (warning,) = segment(volume, bright_model(), mode="ortho").summary.warnings
+    assert warning.startswith(cause)
+
+
 def test_in_2d_no_label_spans_two_slices(bright_model, balls):
     image = np.stack([bright(balls((30, 50), [(12, 12), (15, 36)], 7))] * 3)
     labels = segment(image, bright_model(), mode="2d").labels

@@ -11,6 +11,7 @@ from cristae.training.settings import MODES, SCALE_RANGE, SegmentationSettings
 
 # In pixels of the network's input: a speck 4 across, where mitochondria are over 20.
 _SMALLEST_AREA = 12
+_SHALLOWEST_PLANE = 20
 _THINNEST_OBJECT_NM = 40
 _THICK_SLICE_RATIO = 2
 
@@ -49,6 +50,10 @@ def make_plan(
     z, y, x = volume.voxel_size_nm
     # Without a size, an axis is taken to be like x.
     scales = tuple(max(SCALE_RANGE[0], scale * (x / size if x and size else 1)) for size in (z, y, x))
+    if mode == "ortho" and len(volume) / scales[0] < _SHALLOWEST_PLANE:
+        warnings.append(
+            f"{len(volume)} slices show little in the xz and yz planes; stack mode may do better."
+        )
     smallest = _SMALLEST_AREA * scales[1] * scales[2]
     return Plan(
         mode=mode,
