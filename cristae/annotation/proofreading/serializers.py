@@ -7,22 +7,12 @@ from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.masks.serializers import MaskField
 from cristae.annotation.proofreading.models import Draft, Order, Queue, Review
 from cristae.annotation.proofreading.services.claims import LARGEST_CHUNK
+from cristae.platform.core.fields import InProject
 from cristae.platform.datasets.models import Dataset
 
 LONGEST_COMMENT = 4000
 _LARGEST_NUMBER = 2**31 - 1
 _WEEK_SECONDS = 7 * 24 * 3600
-
-
-class InProject(serializers.PrimaryKeyRelatedField):
-    """The id of a record of the caller's project."""
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(pk_field=serializers.IntegerField(min_value=1, max_value=2**63 - 1), **kwargs)
-
-    def get_queryset(self) -> Any:
-        records: Any = super().get_queryset()
-        return records.filter(project=self.context["member"].project)
 
 
 class ProofreadingSubjectSerializer(serializers.ModelSerializer):
