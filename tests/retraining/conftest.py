@@ -14,7 +14,9 @@ def dataset(project):
 
 @pytest.fixture
 def release(project, dataset):
-    verify_slices(dataset)
+    # Two patches on the first three slices and one on the last leave room for a gap and a validation slice.
+    verify_slices(dataset, slices=range(3))
+    verify_slices(dataset, slices=[6], corners=[(0, 0)])
     return cut(project)
 
 

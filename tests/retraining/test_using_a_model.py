@@ -55,7 +55,7 @@ def test_the_downloaded_labels_are_those_of_the_library(model, dataset, curator,
 
 def test_workers_share_the_blocks_and_none_is_done_twice(model, dataset, run_jobs, settings, monkeypatch):
     settings.SEGMENTATION_WORKERS = 2
-    monkeypatch.setattr("cristae.training.inference.blocks.default_block_shape", lambda *_: (7, 128, 128))
+    monkeypatch.setattr("cristae.training.inference.blocks._block_shape", lambda *_: (7, 128, 128))
     prediction = predicting.prediction_start(model=model, dataset=dataset, by=None)
     worked_on = {"main": set(), "share": set()}
 

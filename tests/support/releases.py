@@ -15,7 +15,7 @@ def make_verified(dataset, labels=None, *, provenance=None, patch=None, **fields
 
 
 def verify_slices(dataset, slices=range(7), corners=((0, 0), (100, 120))):
-    """Small patches of a default dataset. All seven slices are enough for a validation set."""
+    """Small patches of a default dataset."""
     regions = [
         {"index": z, "y0": y, "y1": y + 96, "x0": x, "x1": x + 128} for z in slices for y, x in corners
     ]
