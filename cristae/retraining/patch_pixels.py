@@ -1,5 +1,6 @@
 """The platform's patches in the forms that the training library takes."""
 
+import math
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,16 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 from django.conf import settings
 
+from cristae.annotation.batches.models import Subject
+from cristae.annotation.existing_labels.models import LabelSet
+from cristae.annotation.masks.selectors import masks_latest
 from cristae.errors import InputError
-from cristae.imaging import ArrayVolume, encode_png
+from cristae.imaging import ArrayVolume, encode_png, open_volume, read_label_patch
 from cristae.platform.accounts.models import Project
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.pixels import patch_image, patch_pixel_size_nm
 from cristae.progress import Progress
 
 MAX_UNLABELLED_PATCHES = 20_000
+MAX_BENCHMARK_PATCHES = 300
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,25 @@ def patch_volume(patch: Patch) -> ArrayVolume:
     """The patch's image with its pixel size, so that a model can rescale it."""
     size = patch_pixel_size_nm(patch)
     return ArrayVolume(patch_image(patch), voxel_size_nm=(None, size, size))
+
+
+def benchmark_truths(dataset: Dataset) -> Iterator[tuple[Patch, np.ndarray]]:
+    """Evenly spread patches with their true labels: the imported ones, or else verified masks."""
+    if label_set := LabelSet.objects.filter(dataset=dataset).first():
+        labels, unlabelled = open_volume(label_set.path), set(label_set.unlabelled_slices)
+        kept = dataset.patches.filter(status=Patch.Status.KEPT, axis=0).order_by("index", "y0", "x0")
+        ids = [pk for pk, index in kept.values_list("pk", "index") if index not in unlabelled]
+        for patch in kept.filter(pk__in=_spread(ids)):
+            yield patch, read_label_patch(labels, patch.region)
+        return
+    verified = Subject.objects.filter(patch__dataset=dataset, state=Subject.State.VERIFIED).order_by("pk")
+    chosen = verified.filter(pk__in=_spread(list(verified.values_list("pk", flat=True))))
+    for mask in masks_latest(chosen).select_related("subject__patch__dataset"):
+        yield mask.subject.patch, mask.labels
+
+
+def _spread(ids: list[int]) -> list[int]:
+    return ids[:: math.ceil(len(ids) / MAX_BENCHMARK_PATCHES) or 1]
 
 
 @contextmanager

@@ -1,10 +1,12 @@
 import io
 import zipfile
 
+import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.existing_labels.services import labels_import
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.runner import job_run
 from cristae.platform.jobs.services import job_cancel, job_retry
@@ -14,6 +16,7 @@ from cristae.retraining.services import automatic, comparing, runs
 from cristae.retraining.verdict import verdict
 from cristae.training import read_card
 from tests.retraining.conftest import QUICK
+from tests.support.datasets import save_stack
 from tests.support.factories import make_dataset, make_mask, make_patch, make_project, make_subject, make_user
 from tests.support.releases import make_verified
 
@@ -49,6 +52,21 @@ def test_a_candidate_is_scored_beside_the_current_model_on_benchmarks_too(projec
     assert [entry["kind"] for entry in comparison.rows] == ["held out", "benchmark"]
     alone = first.comparisons.get().rows
     assert [entry["baseline"] for entry in comparison.rows] == [entry["candidate"] for entry in alone]
+
+
+def test_imported_benchmark_labels_score_a_model_on_their_labelled_slices(project, train, run_jobs, tmp_path):
+    benchmark = make_dataset(project, name="benchmark")
+    for _ in range(3):
+        make_patch(benchmark)
+    labels = np.zeros(benchmark.shape, np.uint16)
+    labels[:2, 10:30, 10:30], labels[0, 50:70, 50:70] = 1, 2
+    labels_import(
+        dataset=benchmark, by=None, path=save_stack(tmp_path / "labels.tif", labels), use="benchmark"
+    )
+    run_jobs()
+    scored = train().comparisons.get().rows[-1]
+    assert (scored["dataset"], scored["candidate"]["images"]) == ("benchmark", 2)
+    assert scored["candidate"]["true_objects"] == 3
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,11 @@
 """Scoring a candidate and the current model on images that neither was trained on."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from django.db import transaction
 
 from cristae import training
-from cristae.annotation.batches.models import Subject
-from cristae.annotation.masks.selectors import masks_latest
 from cristae.annotation.releases.folders import release_folder
 from cristae.annotation.releases.models import Release
 from cristae.instances import connected_instances
@@ -19,7 +15,7 @@ from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 from cristae.progress import Progress, portion
 from cristae.retraining.models import Comparison, TrainedModel
-from cristae.retraining.patch_pixels import patch_volume
+from cristae.retraining.patch_pixels import benchmark_truths, patch_volume
 from cristae.retraining.selectors import model_current, policy_of
 from cristae.retraining.services.registry import model_promote, require_segmenting
 from cristae.retraining.verdict import verdict
@@ -77,19 +73,10 @@ def _scores(model: TrainedModel, release: Release | None, progress: Progress) ->
                 )
                 scores = {("held out", name): asdict(score) for name, score in held_out.sources.items()}
     for dataset in Dataset.objects.filter(project=model.project, is_benchmark=True).order_by("name"):
-        if Subject.objects.filter(patch__dataset=dataset, state=Subject.State.VERIFIED).exists():
-            pairs = _truth_and_prediction(dataset, network, progress)
+        pairs = []
+        for patch, truth in benchmark_truths(dataset):
+            progress(1, f"Scoring on {dataset}")
+            pairs.append((connected_instances(truth), training.predict(patch_volume(patch), network).labels))
+        if pairs:
             scores["benchmark", dataset.name] = asdict(training.score_labels(pairs))
     return scores
-
-
-def _truth_and_prediction(
-    dataset: Dataset, network: "training.Model", progress: Progress
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    labelled = Subject.objects.filter(patch__dataset=dataset, state=Subject.State.VERIFIED)
-    for mask in masks_latest(labelled).select_related("subject__patch__dataset"):
-        progress(1, f"Scoring on {dataset}")
-        yield (
-            connected_instances(mask.labels),
-            training.predict(patch_volume(mask.subject.patch), network).labels,
-        )
