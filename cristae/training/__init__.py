@@ -5,6 +5,7 @@ Names are imported when first used. `ModelCard`, `read_card`, `PRESETS`, the set
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
     from cristae.training.presets import PRESETS
     from cristae.training.settings import SegmentationSettings, TrainingSettings
     from cristae.training.steps import Step
+
+# By default torch's threads spin for milliseconds while they wait for each other, which makes training many
+# times slower whenever another program wants a core. OpenMP reads this once, when torch is loaded.
+os.environ.setdefault("GOMP_SPINCOUNT", "10000")
 
 __all__ = [
     "PRESETS",
