@@ -12,16 +12,23 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple, cast
+
+import numpy as np
 
 from cristae.errors import InputError, describe_os_error
 from cristae.limits import MAX_EXPORT_CELL_CHARACTERS
 
 _SAMPLE_BYTES = 256 * 1024
+_BLOCK_CHARACTERS = 128 * 1024
+# Stand-ins while quotes are undone: a doubled quote becomes the first two, and a single one the third.
+_DROPPED, _KEPT, _EDGE = "\x01\x02\x03"
+_UNDOUBLE = bytes.maketrans(f'{_KEPT}"'.encode(), f'"{_EDGE}'.encode())
 _GZIP = b"\x1f\x8b"
 _DELIMITERS = "\t;,|"
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -48,6 +55,10 @@ class Row(NamedTuple):
     number: int
     """From 1, as a spreadsheet shows it: blank rows count, and a cell of several lines is in one row."""
     cells: list[str]
+
+
+_Line = tuple[str, list[str] | None]
+"""A line, and its cells if it is plainly a whole row."""
 
 
 class Table:
@@ -90,29 +101,79 @@ class Table:
         A line that matches `row_start` always starts a row, so that an unclosed quote cannot swallow it.
         """
         csv.field_size_limit(max(csv.field_size_limit(), MAX_EXPORT_CELL_CHARACTERS))
-        reader = csv.reader(self._lines(row_start), delimiter=self.delimiter, skipinitialspace=True)
+        lines = self._lines()
+        held: list[_Line] = []
+
+        def take() -> _Line | None:
+            return held.pop() if held else next(lines, None)
+
+        def for_reader() -> Iterator[str]:
+            while line := take():
+                if self._inside_row and row_start and row_start.match(line[0]):
+                    held.append(line)
+                    yield '"'
+                else:
+                    self._inside_row = True
+                    yield line[0]
+
+        reader = csv.reader(for_reader(), delimiter=self.delimiter, skipinitialspace=True)
         with _reading(self.name):
-            for number in count(1):
-                self._inside_row = False
-                try:
-                    cells = next(reader)
-                except StopIteration:
-                    return
-                except csv.Error as error:
-                    cause = f"a cell is longer than {MAX_EXPORT_CELL_CHARACTERS:,} characters"
-                    if on_bad_row is None:
-                        raise InputError(f"{self.name}, row {number}: {cause}.") from error
-                    on_bad_row(number, cause)
-                    continue
-                if any(cell and not cell.isspace() for cell in cells):
+            for number, line in enumerate(iter(take, None), start=1):
+                if (cells := line[1]) is None:
+                    held.append(line)
+                    self._inside_row = False
+                    try:
+                        cells = next(reader)
+                    except csv.Error as error:
+                        cause = f"a cell is longer than {MAX_EXPORT_CELL_CHARACTERS:,} characters"
+                        if on_bad_row is None:
+                            raise InputError(f"{self.name}, row {number}: {cause}.") from error
+                        on_bad_row(number, cause)
+                        continue
+                if any(map(str.strip, cells)):
                     yield Row(number, cells)
 
-    def _lines(self, row_start: re.Pattern[str] | None) -> Iterator[str]:
-        while line := self._text.readline(2 * MAX_EXPORT_CELL_CHARACTERS):
-            if self._inside_row and row_start and row_start.match(line):
-                yield '"'
-            self._inside_row = True
-            yield line
+    def _lines(self) -> Iterator[_Line]:
+        while block := self._text.read(_BLOCK_CHARACTERS):
+            block += self._text.readline(2 * MAX_EXPORT_CELL_CHARACTERS)
+            *whole, last = block.split("\n")
+            if (
+                len(block) > csv.field_size_limit()
+                or self.delimiter not in _DELIMITERS
+                or any(stand_in in block for stand_in in (_DROPPED, _KEPT, _EDGE))
+                or any(line.find("\r", 0, -1) >= 0 for line in whole)
+            ):
+                whole, last = [], block
+            if whole:
+                for line, undoubled in zip(whole, _undouble_quotes(block).split("\n"), strict=False):
+                    yield line + "\n", _plain_cells(undoubled.removesuffix("\r"), self.delimiter)
+            for line in _LINE.finditer(last):
+                yield line[0], None
+
+
+def _undouble_quotes(text: str) -> str:
+    """Doubled quotes as one, and single ones as `_EDGE`. JSON in cells has too many to take one by one."""
+    data = bytearray(text, "utf-8")
+    doubled, stand_in = np.frombuffer(f'""{_DROPPED}{_KEPT}'.encode(), np.uint16)
+    for offset in (0, 1):
+        pairs = np.frombuffer(data, np.uint16, (len(data) - offset) // 2, offset)
+        pairs -= (pairs == doubled) * (doubled - stand_in)
+    # Four quotes in a row may have been paired from the middle.
+    return data.translate(_UNDOUBLE, _DROPPED.encode()).decode().replace(f'{_EDGE}"{_EDGE}', '""')
+
+
+def _plain_cells(undoubled: str, delimiter: str) -> list[str] | None:
+    """What the csv module would give, or None unless each cell is wholly quoted or has no quote."""
+    parts = undoubled.split(_EDGE)
+    outside, quoted = _EDGE.join(parts[::2]), parts[1::2]
+    cells = outside.split(delimiter)
+    if cells.count(_EDGE) != len(quoted) or '"' in outside or f"{delimiter} " in delimiter + outside:
+        return None
+    at = -1
+    for cell in quoted:
+        at = cells.index(_EDGE, at + 1)
+        cells[at] = cell
+    return cells
 
 
 @contextmanager

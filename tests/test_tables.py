@@ -100,3 +100,11 @@ def test_other_files_are_refused_by_name(tmp_path, content, cause):
 def test_what_is_written_is_read(tmp_path_factory, body, delimiter):
     rows = [["a", "b", "c"], *body]
     assert cells(tmp_path_factory.mktemp("t"), text(rows, delimiter).encode()) == rows
+
+
+@given(st.lists(st.sampled_from(['"', '""', ',"', '",', ",", "a", "é", " ", "\n", "\r\n", "\r", "\x03"])))
+def test_any_quoting_is_split_as_the_csv_module_splits_it(pieces):
+    content = "".join(pieces) + "\n"
+    table = tables.Table(io.BytesIO(f"sep=,\n{content}".encode("utf-8-sig")), name="t.csv")
+    expected = enumerate(csv.reader(io.StringIO(content, newline=""), skipinitialspace=True), start=1)
+    assert list(table.rows()) == [(number, row) for number, row in expected if "".join(row).strip()]

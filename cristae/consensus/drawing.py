@@ -9,7 +9,7 @@ import numpy as np
 from cristae.consensus.indexing import starts_of
 from cristae.consensus.records import Answer
 from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, fill_polygons, overlapping_pairs
-from cristae.consensus.subjects import Subject, first_answers
+from cristae.consensus.subjects import Subject, Tracings, tracings_of
 from cristae.errors import InputError
 from cristae.limits import MAX_MASK_PIXELS
 
@@ -17,7 +17,7 @@ _OUTLINES_PER_GROUP = 10_000
 _VERTICES_PER_GROUP = 300_000
 _PIXELS_PER_GROUP = 2**26
 
-Group = list[tuple[Subject, list[Answer]]]
+Group = list[tuple[Subject, Tracings]]
 """Subjects, each with the answers that count."""
 
 
@@ -70,12 +70,12 @@ def in_groups(subjects: Iterable[Subject]) -> Iterator[Group]:
     group: Group = []
     load = 0.0
     for subject in subjects:
-        answers = first_answers(subject.answers)
-        group.append((subject, answers))
-        lengths = [len(outline) for answer in answers for outline in answer.outlines]
-        pixels = subject.shape[0] * subject.shape[1]
+        traced = tracings_of(subject.answers)
+        group.append((subject, traced))
         load += max(
-            len(lengths) / _OUTLINES_PER_GROUP, sum(lengths) / _VERTICES_PER_GROUP, pixels / _PIXELS_PER_GROUP
+            sum(map(len, traced.lengths)) / _OUTLINES_PER_GROUP,
+            len(traced.points) / _VERTICES_PER_GROUP,
+            subject.shape[0] * subject.shape[1] / _PIXELS_PER_GROUP,
         )
         if load >= 1:
             yield group
@@ -85,24 +85,23 @@ def in_groups(subjects: Iterable[Subject]) -> Iterator[Group]:
 
 
 def draw_subject(subject: Subject) -> Drawing:
-    return draw_group([(subject, first_answers(subject.answers))])
+    return draw_group([(subject, tracings_of(subject.answers))])
 
 
 def draw_group(group: Group) -> Drawing:
     subjects, counted = zip(*group, strict=True)
     for subject in subjects:
         _check_shape(subject)
-    answers = [answer for each in counted for answer in each]
-    counts = np.array([len(each) for each in counted], np.int64)
+    answers = [lengths for each in counted for lengths in each.lengths]
+    counts = np.array([len(each.annotators) for each in counted], np.int64)
     subject_of_answer = np.repeat(np.arange(len(subjects)), counts)
     shapes = np.array([subject.shape for subject in subjects], np.int64)[subject_of_answer]
-    shown = [a.shown_shape or s.shape for s, each in group for a in each]
+    shown = [shape or subject.shape for subject, each in group for shape in each.shown_shapes]
     scales = (shapes / np.reshape(shown, (-1, 2)))[:, ::-1]
 
-    polygons = [outline for answer in answers for outline in answer.outlines]
-    answer_of = np.repeat(np.arange(len(answers)), [len(answer.outlines) for answer in answers])
-    lengths = np.array([len(polygon) for polygon in polygons], np.int64)
-    points = np.concatenate([np.zeros((0, 2)), *polygons]) * np.repeat(scales[answer_of], lengths, axis=0)
+    answer_of = np.repeat(np.arange(len(answers)), list(map(len, answers)))
+    lengths = np.array([length for answer in answers for length in answer], np.int64)
+    points = np.concatenate([each.points for each in counted]) * np.repeat(scales[answer_of], lengths, axis=0)
     if not np.isfinite(points).all():
         raise InputError("An outline has a coordinate that is not a finite number.")
     answer_of, lengths = answer_of[lengths > 0], lengths[lengths > 0]
@@ -126,7 +125,7 @@ def draw_group(group: Group) -> Drawing:
             for index, subject in enumerate(subjects)
             if subject.known_mask is not None
         },
-        annotators=[answer.annotator for answer in answers],
+        annotators=[name for each in counted for name in each.annotators],
         answer_starts=starts_of(counts),
         outlines=filled.take(order),
         answer_of=answer_of[order],

@@ -61,7 +61,9 @@ def merge_export(
         tempfile.TemporaryFile(dir=draft.parent) as spool,
         tempfile.TemporaryFile(dir=draft.parent) as scratch,
     ):
-        answers = read_packed(export, report, workflow, portion(progress, 0, 0.5), in_processes)
+        answers = read_packed(
+            export, report, workflow, portion(progress, 0, 0.5), in_processes, for_merging=True
+        )
         subjects, guessed = spool_subjects(_while_loading(answers, method), spool, report)
         from cristae.consensus.merging import fit_and_merge, score_annotators
         from cristae.consensus.model import Skill

@@ -10,14 +10,14 @@ from typing import IO
 import numpy as np
 
 from cristae.consensus.exports import ExportReport, without_repeats
-from cristae.consensus.packing import PackedAnswer, unpack
+from cristae.consensus.packing import PackedAnswer, unpack, unpack_tracings
 from cristae.consensus.records import Answer
-from cristae.consensus.subjects import Subject
+from cristae.consensus.subjects import StoredAnswers, Subject, Tracings
 from cristae.limits import MAX_MASK_PIXELS
 
 
 @dataclass(slots=True)
-class _SpooledAnswers:
+class _SpooledAnswers(StoredAnswers):
     """One subject's answers, read back from the file each time they are iterated."""
 
     file: IO[bytes]
@@ -25,10 +25,23 @@ class _SpooledAnswers:
     annotators: list[str] = field(default_factory=list)
     shapes: dict[tuple[int, int], int] = field(default_factory=dict)
 
+    @property
+    def has_repeats(self) -> bool:
+        return len(set(self.annotators)) < len(self.annotators)
+
     def __iter__(self) -> Iterator[Answer]:
-        for start, size, annotator in zip(self.spans[0::2], self.spans[1::2], self.annotators, strict=True):
-            self.file.seek(start)
-            yield unpack(self.file.read(size), annotator)
+        for index, annotator in enumerate(self.annotators):
+            yield unpack(self._read(index), annotator)
+
+    def tracings(self) -> Tracings | None:
+        if self.has_repeats:
+            return None
+        by_name = sorted(range(len(self.annotators)), key=self.annotators.__getitem__)
+        return unpack_tracings(list(map(self._read, by_name)), sorted(self.annotators))
+
+    def _read(self, index: int) -> bytes:
+        self.file.seek(self.spans[2 * index])
+        return self.file.read(self.spans[2 * index + 1])
 
 
 def spool_subjects(
@@ -52,7 +65,7 @@ def spool_subjects(
     subjects = []
     for subject_id in sorted(spooled, key=lambda text: (len(text), text)):
         entry = spooled[subject_id]
-        if len(set(entry.annotators)) < len(entry.annotators):
+        if entry.has_repeats:
             without_repeats(entry, report)
         subjects.append(Subject(subject_id, entry, stated.get(subject_id) or _guess_shape(entry, usual)))
     return subjects, [subject.id for subject in subjects if subject.id not in stated]

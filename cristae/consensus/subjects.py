@@ -1,10 +1,11 @@
 """What consensus takes and what it gives back."""
 
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -122,6 +123,35 @@ class Consensus:
             )
             for index in indices
         )
+
+
+class Tracings(NamedTuple):
+    """The answers that count for one subject, with the corners of all their outlines laid end to end."""
+
+    annotators: Sequence[str]
+    shown_shapes: Sequence[tuple[int, int] | None]
+    lengths: Sequence[list[int]]
+    """For each answer, how many corners each of its outlines has."""
+    points: np.ndarray
+
+
+class StoredAnswers(ABC):
+    """Answers that may have a quicker way to their `Tracings` than being read one by one."""
+
+    @abstractmethod
+    def tracings(self) -> Tracings | None: ...
+
+
+def tracings_of(answers: Iterable[Answer]) -> Tracings:
+    if isinstance(answers, StoredAnswers) and (stored := answers.tracings()):
+        return stored
+    first = first_answers(answers)
+    return Tracings(
+        [answer.annotator for answer in first],
+        [answer.shown_shape for answer in first],
+        [list(map(len, answer.outlines)) for answer in first],
+        np.concatenate([np.zeros((0, 2)), *(outline for answer in first for outline in answer.outlines)]),
+    )
 
 
 def first_answers(answers: Iterable[Answer]) -> list[Answer]:

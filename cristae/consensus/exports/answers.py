@@ -1,7 +1,7 @@
 """One parser of annotations, for export rows and API records alike."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from cristae.consensus.exports.classification import Classification, parse_time
 from cristae.consensus.exports.frames import frame_of, frame_to_keep, shown_shape, whole_number
 from cristae.consensus.exports.report import ExportReport, Skip
-from cristae.consensus.exports.shapes import Mark, has_area, is_stroke, vertices
+from cristae.consensus.exports.shapes import Mark, has_area, is_stroke, plain_polygons, vertices
 from cristae.consensus.exports.strokes import is_straight, join_strokes
 from cristae.consensus.records import Answer
 from cristae.limits import MAX_OUTLINES_PER_CLASSIFICATION
@@ -39,44 +39,65 @@ def to_answer(
     Outlines may cross themselves and may reach beyond the image.
     """
     tasks = tasks or {}
-    annotations = list(_flatten(classification.annotations))
-    drawings = [annotation for annotation in annotations if _is_drawing(annotation, tasks)]
-    labels = {} if len(drawings) == len(annotations) else _chosen_labels(annotations, tasks)
-    if not drawings and not any(_NOTHING_TO_DRAW.match(label) for _, label in labels.values()):
-        report.skip(Skip.NO_DRAWING, classification.where)
-        return None
-    if sum(len(drawing["value"]) for drawing in drawings) > MAX_OUTLINES_PER_CLASSIFICATION:
-        report.skip(Skip.TOO_MANY_MARKS, classification.where)
-        return None
     shape = shape or shown_shape(classification)
-    outlines = []
-    for outline in _usable(_traced(drawings, classification, tasks, frame), shape):
-        if isinstance(outline, Skip):
-            report.skip(outline, classification.where)
-        else:
-            outlines.append(outline)
+    outlines = outlines_of(classification, report, tasks, frame, shape)
+    if outlines is None:
+        return None
     return Answer(
         classification_id=classification.id,
         subject_id=classification.subject_id,
         annotator=classification.annotator_key,
         outlines=tuple(outlines),
-        confidence=_confidence(labels),
+        confidence=_confidence(_chosen_labels(_flatten(classification.annotations), tasks)),
         created_at=classification.created_at,
         seconds=_seconds(classification.metadata),
         shown_shape=shape,
     )
 
 
-def _flatten(annotations: list[Any]) -> Iterator[Annotation]:
+def outlines_of(
+    classification: Classification,
+    report: ExportReport,
+    tasks: Tasks,
+    frame: int | None,
+    shape: tuple[int, int] | None,
+) -> list[np.ndarray] | None:
+    """The outlines of `to_answer`, which are all that merging needs."""
+    annotations = _flatten(classification.annotations)
+    drawings = [annotation for annotation in annotations if _is_drawing(annotation, tasks)]
+    if not drawings and not any(
+        _NOTHING_TO_DRAW.match(label) for _, label in _chosen_labels(annotations, tasks).values()
+    ):
+        report.skip(Skip.NO_DRAWING, classification.where)
+        return None
+    drawn = [mark for drawing in drawings for mark in drawing["value"]]
+    if len(drawn) > MAX_OUTLINES_PER_CLASSIFICATION:
+        report.skip(Skip.TOO_MANY_MARKS, classification.where)
+        return None
+    marks = [mark for mark in drawn if isinstance(mark, dict)]
+    kept_frame = frame_to_keep(marks, classification, frame)
+    all_count = len(marks) == len(drawn) and (
+        kept_frame is None or {kept_frame, None}.issuperset(map(frame_of, marks))
+    )
+    plain = plain_polygons(marks) if all_count and not tasks else None
+    outlines, skips = _usable(plain or _traced(drawings, tasks, kept_frame), shape)
+    for skip in skips:
+        report.skip(skip, classification.where)
+    return outlines
+
+
+def _flatten(annotations: list[Any]) -> list[Annotation]:
     """The old front end nests the answers of a combo task. Subtasks, named `T0.0.0`, describe one mark."""
+    flat = []
     for annotation in annotations:
         if not isinstance(annotation, dict) or "markIndex" in annotation:
             continue
         value = annotation.get("value")
         if isinstance(value, list) and value and isinstance(value[0], dict) and "task" in value[0]:
-            yield from _flatten(value)
+            flat += _flatten(value)
         else:
-            yield annotation
+            flat.append(annotation)
+    return flat
 
 
 def _task(annotation: Annotation, tasks: Tasks) -> Mapping[str, Any]:
@@ -92,11 +113,7 @@ def _is_drawing(annotation: Annotation, tasks: Tasks) -> bool:
     return any(isinstance(mark, dict) and not _MARK_FIELDS.isdisjoint(mark) for mark in value)
 
 
-def _traced(
-    drawings: list[Annotation], classification: Classification, tasks: Tasks, frame: int | None
-) -> Iterator[np.ndarray | Skip]:
-    marks = [mark for drawing in drawings for mark in drawing["value"] if isinstance(mark, dict)]
-    kept_frame = frame_to_keep(marks, classification, frame)
+def _traced(drawings: list[Annotation], tasks: Tasks, kept_frame: int | None) -> Iterator[np.ndarray | Skip]:
     strokes: dict[str, list[np.ndarray]] = {}
     for drawing in drawings:
         tools = _task(drawing, tasks).get("tools")
@@ -122,21 +139,20 @@ def _tool_type(mark: Mark, tools: list[Any] | None) -> str | None:
 
 
 def _usable(
-    traced: Iterator[np.ndarray | Skip], shape: tuple[int, int] | None
-) -> Iterator[np.ndarray | Skip]:
-    seen = set()
+    traced: Iterable[np.ndarray | Skip], shape: tuple[int, int] | None
+) -> tuple[list[np.ndarray], list[Skip]]:
+    outlines: dict[bytes, np.ndarray] = {}
+    skips = []
     for points in traced:
-        if isinstance(points, Skip):
-            yield points
+        if not isinstance(points, np.ndarray):
+            skips.append(points)
         elif not has_area(points):
-            yield Skip.NO_AREA
+            skips.append(Skip.NO_AREA)
         elif _is_off_image(points, shape):
-            yield Skip.OFF_IMAGE
-        elif (content := points.tobytes()) in seen:
-            yield Skip.DOUBLED
-        else:
-            seen.add(content)
-            yield points
+            skips.append(Skip.OFF_IMAGE)
+        elif outlines.setdefault(points.tobytes(), points) is not points:
+            skips.append(Skip.DOUBLED)
+    return list(outlines.values()), skips
 
 
 def _is_off_image(points: np.ndarray, shape: tuple[int, int] | None) -> bool:

@@ -8,8 +8,9 @@ from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import NamedTuple
 
-from cristae.consensus.exports.answers import to_answer
+from cristae.consensus.exports.answers import outlines_of, to_answer
 from cristae.consensus.exports.classification import Classification, from_row
+from cristae.consensus.exports.frames import shown_shape
 from cristae.consensus.exports.report import ExportReport, Skip
 from cristae.consensus.packing import PackedAnswer, pack, unpack
 from cristae.consensus.records import Answer
@@ -78,9 +79,14 @@ def read_packed(
     workflow: str | None,
     progress: Progress,
     mapper: Callable[..., Iterable] = map,
+    *,
+    for_merging: bool = False,
 ) -> Iterator[PackedAnswer]:
-    """`read_export` without the unpacking. `mapper` may parse batches of rows in other processes."""
-    parsed = mapper(partial(_parse, workflow), _batches(path, report, None, progress))
+    """`read_export` without the unpacking. `mapper` may parse batches of rows in other processes.
+
+    `for_merging` leaves out confidence and time taken.
+    """
+    parsed = mapper(partial(_parse, workflow, for_merging), _batches(path, report, None, progress))
     names: dict[str, str] = {}
     outlined: set[str] = set()
     # "Nothing here" is a vote only in a workflow that is for outlining, which its first outline shows.
@@ -152,7 +158,7 @@ def _batches(path: Path, report: ExportReport, name: str | None, progress: Progr
         yield columns, batch
 
 
-def _parse(workflow: str | None, batch: _Batch) -> list[tuple]:
+def _parse(workflow: str | None, for_merging: bool, batch: _Batch) -> list[tuple]:
     """A `_ParsedRow` for each row, as a plain tuple because that pickles quickly."""
     columns, rows = batch
     parsed: list[tuple] = []
@@ -167,11 +173,24 @@ def _parse(workflow: str | None, batch: _Batch) -> list[tuple]:
         if not found:
             parsed.append((number, _skips(report)))
             continue
-        answer, key = to_answer(found, report), found.annotator_key
+        key = found.annotator_key
+        drawn = _outlines_alone(found, report) if for_merging else _whole_answer(found, report)
         who = (found.id, found.subject_id, found.workflow_id, key, _readable_name(found, key))
-        drawn = (bool(answer.outlines), answer.shown_shape, pack(answer)) if answer else ()
         parsed.append((number, _skips(report), *who, *drawn))
     return parsed
+
+
+def _whole_answer(found: Classification, report: ExportReport) -> tuple:
+    if (answer := to_answer(found, report)) is None:
+        return ()
+    packed = pack(found, answer.outlines, answer.shown_shape, answer.confidence, answer.seconds)
+    return bool(answer.outlines), answer.shown_shape, packed
+
+
+def _outlines_alone(found: Classification, report: ExportReport) -> tuple:
+    shape = shown_shape(found)
+    outlines = outlines_of(found, report, {}, None, shape)
+    return () if outlines is None else (bool(outlines), shape, pack(found, outlines, shape))
 
 
 def _skips(report: ExportReport) -> list[str]:

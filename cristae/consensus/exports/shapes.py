@@ -8,8 +8,7 @@ import math
 import re
 import struct
 from functools import lru_cache
-from itertools import chain
-from operator import itemgetter
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from cristae.limits import MAX_OUTLINE_VERTICES
 Mark = dict[str, Any]
 
 _FARTHEST = 1e6
-_XY = itemgetter("x", "y")
 _CURVE_LABEL = re.compile(r"b[eé]zier|\bcurve", re.IGNORECASE)
 _TURN = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
@@ -31,10 +29,9 @@ _ALONG_CURVE = np.linspace(0, 1, 12, endpoint=False)[:, None]
 
 def vertices(mark: Mark, tool_type: str | None) -> np.ndarray | Skip:
     """An (n, 2) float32 array of x, y, or why the mark has none. `tool_type` comes from the workflow."""
-    if tool_type is None and "toolType" not in mark and isinstance(label := mark.get("tool_label"), str):
-        tool_type = _type_from_label(label)
-    if tool_type != "bezier" and (plain := _plain_polygon(mark)) is not None:
-        return plain
+    tool_type = tool_type or _labelled_type(mark)
+    if tool_type != "bezier" and (plain := _sound_points([mark])):
+        return plain[0]
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             points = _trace(mark, tool_type)
@@ -50,6 +47,17 @@ def vertices(mark: Mark, tool_type: str | None) -> np.ndarray | Skip:
     return points if len(points) else Skip.BAD_COORDINATES
 
 
+def plain_polygons(marks: list[Mark]) -> list[np.ndarray] | None:
+    """`vertices` of all the marks at once, if each is a finished polygon of sound numbers, as most are."""
+    try:
+        for mark in marks:
+            if is_stroke(mark) or _labelled_type(mark) == "bezier":
+                return None
+    except TypeError:
+        return None
+    return _sound_points(marks)
+
+
 def is_stroke(mark: Mark) -> bool:
     """Whether a freehand tool drew it, so that it may be one part of an outline."""
     if "pathX" in mark:
@@ -62,22 +70,37 @@ def has_area(points: np.ndarray) -> bool:
     count = len(points)
     if count < 3:
         return False
-    (ax, ay), (bx, by), (cx, cy) = points[: 3 * (count // 3) : count // 3].tolist()
-    if abs((bx - ax) * (cy - ay) - (by - ay) * (cx - ax)) > 1:
+    at, b, c = points.item, count // 3 * 2, count // 3 * 4
+    ax, ay = at(0), at(1)
+    if abs((at(b) - ax) * (at(c + 1) - ay) - (at(b + 1) - ay) * (at(c) - ax)) > 1:
         return True
     x, y = (points - points[0]).astype(float).T
     return bool(np.abs(x[:-1] * y[1:] - y[:-1] * x[1:]).sum() > 0.1)
 
 
-def _plain_polygon(mark: Mark) -> np.ndarray | None:
+def _sound_points(marks: list[Mark]) -> list[np.ndarray] | None:
     """A short cut for nearly every mark: a list of points that are all sound numbers."""
+    flat: list[float] = []
+    ends = [0]
     try:
-        flat = [] if "pathX" in mark else list(chain.from_iterable(map(_XY, mark["points"])))
-        if 0 < len(flat) <= 2 * MAX_OUTLINE_VERTICES and math.hypot(*flat) < _FARTHEST:
-            return np.ndarray((len(flat) // 2, 2), np.float32, bytearray(struct.pack(f"{len(flat)}f", *flat)))
+        for mark in marks:
+            if "pathX" in mark or not 0 < len(mark["points"]) <= MAX_OUTLINE_VERTICES:
+                return None
+            for point in mark["points"]:
+                flat.append(point["x"])
+                flat.append(point["y"])
+            ends.append(len(flat) // 2)
+        if not math.hypot(*flat) < _FARTHEST:
+            return None
     except (TypeError, KeyError, OverflowError):
-        pass
-    return None
+        return None
+    points = np.ndarray((ends[-1], 2), np.float32, bytearray(struct.pack(f"{len(flat)}f", *flat)))
+    return [points[first:end] for first, end in pairwise(ends)]
+
+
+def _labelled_type(mark: Mark) -> str | None:
+    label = mark.get("tool_label")
+    return _type_from_label(label) if isinstance(label, str) and "toolType" not in mark else None
 
 
 @lru_cache(maxsize=64)
