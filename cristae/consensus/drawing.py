@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from cristae.consensus.indexing import starts_of
+from cristae.consensus.polygons import fill_polygons, measure_polygons
 from cristae.consensus.records import Answer
-from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, fill_polygons, overlapping_pairs
+from cristae.consensus.regions import LEFT, TOP, Pairs, Regions, overlapping_pairs
 from cristae.consensus.subjects import Subject, Tracings, tracings_of
 from cristae.errors import InputError
 from cristae.limits import MAX_MASK_PIXELS
@@ -116,7 +117,7 @@ def draw_group(group: Group) -> Drawing:
     )
     order = np.lexsort(keys)
     order = order[filled.areas[order] > 0]
-    perimeters, bulges = _measure_polygons(points, starts_of(lengths))
+    perimeters, bulges = measure_polygons(points, starts_of(lengths))
     return Drawing(
         subject_ids=[subject.id for subject in subjects],
         shapes=np.array([subject.shape for subject in subjects], np.int64),
@@ -133,21 +134,6 @@ def draw_group(group: Group) -> Drawing:
         bulges=bulges[order],
         zooms=scales.prod(axis=1) ** -0.5,
     )
-
-
-def _measure_polygons(points: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Perimeters and bulges. People click on a curved edge, so their straight lines cut its bends short."""
-    corners = points[:, 0] + 1j * points[:, 1]
-    following = np.arange(1, len(corners) + 1)
-    following[starts[1:] - 1] = starts[:-1]
-    sides = corners[following] - corners
-    lengths, turns = np.abs(sides), np.angle(sides[following] * sides.conj())
-    # A turn near a right angle or beyond is meant as a corner.
-    bends = turns * np.clip((np.radians(88) - np.abs(turns)) / np.radians(10), 0, 1)
-    # The arc of a circle that turns by θ over a chord of length L adds about θL²/12. Shorter sides bound it.
-    added = bends * lengths * lengths[following] / 12
-    clockwise = np.sign(np.add.reduceat((corners.conj() * sides).imag, starts[:-1]))
-    return np.add.reduceat(lengths, starts[:-1]), clockwise * np.add.reduceat(added, starts[:-1])
 
 
 def _check_shape(subject: Subject) -> None:

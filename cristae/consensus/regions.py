@@ -4,12 +4,11 @@ The compiled loops here and in `voting` take arrays that numpy has allocated and
 their first compilation short.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from cristae.consensus.compiling import compiled
 from cristae.consensus.indexing import ranges, starts_of
 
 TOP, LEFT, BOTTOM, RIGHT = range(4)
@@ -55,9 +54,10 @@ class Regions:
         return len(self.areas)
 
     def take(self, indices: np.ndarray) -> "Regions":
-        counts = self.starts[indices + 1] - self.starts[indices]
-        runs = self.runs.take(ranges(self.starts[indices], counts), axis=0)
-        return Regions(runs, starts_of(counts), self.areas[indices], self.boxes[indices])
+        starts = starts_of(self.starts[indices + 1] - self.starts[indices])
+        runs = np.empty((starts[-1], 3), np.int32)
+        _copy_spans(self.runs.reshape(-1), 3 * self.starts[indices], 3 * starts, runs.reshape(-1))
+        return Regions(runs, starts, self.areas[indices], self.boxes[indices])
 
     def paint(self, indices: range, canvas: np.ndarray) -> np.ndarray:
         """Write the regions onto `canvas` as labels 1, 2, …"""
@@ -92,26 +92,6 @@ class Pairs:
     ious: np.ndarray
 
 
-def fill_polygons(points: np.ndarray, starts: np.ndarray, shapes: np.ndarray) -> Regions:
-    """The pixels whose centres each polygon winds round, within an image of its own `shapes` row.
-
-    Counting windings fills both lobes of a figure of eight, and leaves no hole where a line overshoots.
-    """
-    # An edge crosses the rows from its upper end's to just before its lower end's.
-    grid = np.ceil(np.clip(points - 0.5, 0, np.repeat(shapes[:, ::-1], np.diff(starts), axis=0)))
-    grid = grid.astype(np.int64)
-    low, high = np.minimum.reduceat(grid, starts[:-1]), np.maximum.reduceat(grid, starts[:-1])
-    boxes = np.column_stack([low[:, 1], low[:, 0], high[:, 1], high[:, 0]])
-    cells = (high - low + 1).prod(axis=1)
-    crossings = np.add.reduceat(np.abs(np.diff(grid[:, 1], append=0)), starts[:-1]) + high[:, 1] - low[:, 1]
-    runs = np.empty((np.minimum(crossings, cells).sum() // 2 + 1, 3), np.int32)
-    run_starts = np.zeros(len(starts), np.int64)
-    turns = np.zeros(cells.max(initial=0), np.int32)
-    spans = np.zeros(((high - low)[:, 1].max(initial=0), 3), np.int64)
-    _fill(points, grid, starts, boxes, turns, spans, runs, run_starts)
-    return Regions.from_runs(runs, run_starts)
-
-
 def overlapping_pairs(regions: Regions, images: np.ndarray, sides: np.ndarray) -> Pairs:
     """Every overlap between regions of the same image that are on different sides."""
     # Sweeping down one strip of an image at a time keeps the work in proportion to the number of regions.
@@ -122,7 +102,10 @@ def overlapping_pairs(regions: Regions, images: np.ndarray, sides: np.ndarray) -
     by_lane = np.lexsort((regions.boxes[listed, TOP], lanes))
     order = listed[by_lane]
     found = np.empty((16 * len(regions), 3), np.int64)
-    arguments = (regions.runs, regions.starts, regions.boxes[order], lanes[by_lane], sides[order], order)
+    simple = np.empty(len(regions), bool)
+    _has_one_run_a_row(regions.runs, regions.starts, simple)
+    sorted_columns = (regions.boxes[order], lanes[by_lane], sides[order], order)
+    arguments = (regions.runs, regions.starts, simple, *sorted_columns)
     count = _sweep(*arguments, found)
     if count > len(found):
         found = np.empty((count, 3), np.int64)
@@ -140,7 +123,15 @@ def without_overlap(regions: Regions, images: np.ndarray) -> Regions:
     return Regions.from_runs(runs, starts)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
+def _copy_spans(source: np.ndarray, firsts: np.ndarray, starts: np.ndarray, target: np.ndarray) -> None:
+    for span in range(len(firsts)):
+        taken, given = source[firsts[span] :], target[starts[span] : starts[span + 1]]
+        for index in range(len(given)):
+            given[index] = taken[index]
+
+
+@compiled()
 def _measure(runs: np.ndarray, starts: np.ndarray, areas: np.ndarray, boxes: np.ndarray) -> None:
     for region in range(len(areas)):
         first, end = starts[region], starts[region + 1]
@@ -155,73 +146,42 @@ def _measure(runs: np.ndarray, starts: np.ndarray, areas: np.ndarray, boxes: np.
         boxes[region, LEFT], boxes[region, RIGHT] = left, right
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sum_moments(runs: np.ndarray, starts: np.ndarray, sums: np.ndarray) -> None:
     for region in range(len(sums)):
+        ys = xs = yys = xxs = xys = 0.0
         for run in range(starts[region], starts[region + 1]):
             y, x, length = runs[run, 0] + 0.5, (runs[run, 1] + runs[run, 2]) / 2, runs[run, 2] - runs[run, 1]
-            sums[region, 0] += length * y
-            sums[region, 1] += length * x
-            sums[region, 2] += length * y * y
-            sums[region, 3] += length * (x * x + length * length / 12)
-            sums[region, 4] += length * x * y
+            ys += length * y
+            xs += length * x
+            yys += length * y * y
+            xxs += length * (x * x + length * length / 12)
+            xys += length * x * y
+        sums[region, 0], sums[region, 1] = ys, xs
+        sums[region, 2], sums[region, 3], sums[region, 4] = yys, xxs, xys
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _paint(runs: np.ndarray, starts: np.ndarray, first: int, end: int, canvas: np.ndarray) -> None:
     for region in range(first, end):
         for run in range(starts[region], starts[region + 1]):
-            for column in range(runs[run, 1], runs[run, 2]):
-                canvas[runs[run, 0], column] = region - first + 1
+            canvas[runs[run, 0], runs[run, 1] : runs[run, 2]] = region - first + 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _fill(
-    points: np.ndarray,
-    grid: np.ndarray,
-    starts: np.ndarray,
-    boxes: np.ndarray,
-    turns: np.ndarray,
-    spans: np.ndarray,
-    runs: np.ndarray,
-    run_starts: np.ndarray,
-) -> None:
-    count = 0
-    for polygon in range(len(boxes)):
-        top, left, right = boxes[polygon, TOP], boxes[polygon, LEFT], boxes[polygon, RIGHT]
-        width = right - left + 1
-        last = starts[polygon + 1] - 1
-        for this in range(starts[polygon], starts[polygon + 1]):
-            slope = (points[this, 0] - points[last, 0]) / (points[this, 1] - points[last, 1])
-            turn = 1 if grid[this, 1] > grid[last, 1] else -1
-            for row in range(min(grid[last, 1], grid[this, 1]), max(grid[last, 1], grid[this, 1])):
-                x = points[last, 0] + slope * (row + 0.5 - points[last, 1])
-                column, line = math.ceil(min(max(x - 0.5, left), right)) - left, row - top
-                turns[line * width + column] += turn
-                spans[line, 1] = min(spans[line, 1], column) if spans[line, 0] else column
-                spans[line, 2] = max(spans[line, 2], column) if spans[line, 0] else column
-                spans[line, 0] += 1
-            last = this
-        for line in range(boxes[polygon, BOTTOM] - top):
-            # Most rows are crossed twice, and then there is nothing to look for in between.
-            step = max(spans[line, 2] - spans[line, 1], 1) if spans[line, 0] == 2 else 1
-            winding, column, spans[line, 0] = 0, spans[line, 1], 0
-            while column <= spans[line, 2]:
-                turn, turns[line * width + column] = turns[line * width + column], 0
-                if turn and not winding:
-                    runs[count, 0], runs[count, 1] = top + line, left + column
-                winding += turn
-                if turn and not winding:
-                    runs[count, 2] = left + column
-                    count += 1
-                column += step
-        run_starts[polygon + 1] = count
+@compiled()
+def _has_one_run_a_row(runs: np.ndarray, starts: np.ndarray, simple: np.ndarray) -> None:
+    for region in range(len(simple)):
+        own, irregular = runs[starts[region] : starts[region + 1]], 0
+        for run in range(len(own)):
+            irregular |= own[run, 0] - own[0, 0] - run
+        simple[region] = irregular == 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sweep(
     runs: np.ndarray,
     starts: np.ndarray,
+    simple: np.ndarray,
     boxes: np.ndarray,
     lanes: np.ndarray,
     sides: np.ndarray,
@@ -240,14 +200,20 @@ def _sweep(
             if apart or met_before or sides[lower] == sides[upper]:
                 continue
             one, other = min(order[upper], order[lower]), max(order[upper], order[lower])
-            shared = _shared_pixels(runs, starts[one], starts[one + 1], starts[other], starts[other + 1])
+            if simple[one] and simple[other]:
+                above = runs[starts[order[upper]] + boxes[lower, TOP] - boxes[upper, TOP] :]
+                below, shared = runs[starts[order[lower]] :], 0
+                for row in range(min(boxes[upper, BOTTOM], boxes[lower, BOTTOM]) - boxes[lower, TOP]):
+                    shared += max(0, min(above[row, 2], below[row, 2]) - max(above[row, 1], below[row, 1]))
+            else:
+                shared = _shared_pixels(runs, starts[one], starts[one + 1], starts[other], starts[other + 1])
             if shared and count < len(found):
                 found[count, 0], found[count, 1], found[count, 2] = one, other, shared
             count += shared > 0
     return count
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _shared_pixels(runs: np.ndarray, a: int, a_end: int, b: int, b_end: int) -> int:
     shared = 0
     while a < a_end and b < b_end:
@@ -268,7 +234,7 @@ def _shared_pixels(runs: np.ndarray, a: int, a_end: int, b: int, b_end: int) -> 
     return shared
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _claim(
     runs: np.ndarray,
     starts: np.ndarray,

@@ -1,8 +1,8 @@
 """From a group of overlapping regions to one."""
 
 import numpy as np
-from numba import njit
 
+from cristae.consensus.compiling import compiled
 from cristae.consensus.indexing import distinct_pairs, starts_of
 from cristae.consensus.regions import BOTTOM, LEFT, RIGHT, TOP, Regions
 
@@ -82,7 +82,7 @@ def _enclosing_boxes(regions: Regions, members: np.ndarray, starts: np.ndarray) 
     return np.hstack([low, np.maximum.reduceat(boxes[:, BOTTOM:], starts[:-1])])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _vote(
     runs: np.ndarray,
     run_starts: np.ndarray,
@@ -111,7 +111,7 @@ def _vote(
         won_starts[group + 1] = _runs_reaching(tally, level, top, left, height, width, won, won_starts[group])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _blend(
     runs: np.ndarray,
     run_starts: np.ndarray,
@@ -144,7 +144,7 @@ def _blend(
         won_starts[group + 1] = _runs_reaching(score, level, top, left, height, width, won, won_starts[group])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _smooth(source: np.ndarray, target: np.ndarray, radius: int, stride: int) -> None:
     """A triangular filter along one axis, in at most nine taps. The margin keeps rows from mixing."""
     target[:] = 0
@@ -157,7 +157,7 @@ def _smooth(source: np.ndarray, target: np.ndarray, radius: int, stride: int) ->
             given[cell] += weight * taken[cell]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _level_for_area(cover: np.ndarray, score: np.ndarray, histogram: np.ndarray, area: float) -> float:
     """Turn `score` into whole levels, 0 where nothing covers, and find the level that `area` pixels reach."""
     histogram[:] = 0
@@ -174,7 +174,7 @@ def _level_for_area(cover: np.ndarray, score: np.ndarray, histogram: np.ndarray,
     return float(level)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _runs_reaching(
     tally: np.ndarray,
     level: float,
