@@ -147,8 +147,8 @@ class Table:
             if whole:
                 for line, undoubled in zip(whole, _undouble_quotes(block).split("\n"), strict=False):
                     yield line + "\n", _plain_cells(undoubled.removesuffix("\r"), self.delimiter)
-            for line in _LINE.finditer(last):
-                yield line[0], None
+            for line in _LINE.findall(last):
+                yield line, None
 
 
 def _undouble_quotes(text: str) -> str:

@@ -1,3 +1,4 @@
+import atexit
 import gc
 import sys
 from collections.abc import Iterator
@@ -52,9 +53,11 @@ def _tuned_interpreter() -> Iterator[None]:
     """Let the threads that feed the workers in promptly, and collect less often among millions of objects."""
     interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(500_000, 20, 100)
     try:
         yield
     finally:
         sys.setswitchinterval(interval)
         gc.set_threshold(*thresholds)
+        # Searching numba's and scipy's objects for cycles on the way out would only delay the exit.
+        atexit.register(gc.freeze)

@@ -35,5 +35,6 @@ def _load_without_compiler(loop: Any) -> None:
             return usual(signature, context)
 
     cache: Any = getattr(loop, "_cache", None)
-    if usual := getattr(cache, "load_overload", None):
+    usual: Any = getattr(cache, "load_overload", None)
+    if usual:
         cache.load_overload = load

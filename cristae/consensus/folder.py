@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +10,7 @@ from dataclasses import astuple, dataclass, fields
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
-
-import numpy as np
-from imagecodecs import zlibng_encode
 
 from cristae.consensus.exports import ExportReport
 from cristae.consensus.exports.reader import read_packed
@@ -87,7 +82,7 @@ def _while_loading(answers: Iterator[PackedAnswer], method: str) -> Iterator[Pac
     def load() -> None:
         from cristae.consensus.warm import warm_up
 
-        warm_up([method])
+        warm_up([method], labels=False)
 
     # By the first answer any readers have been forked, which would be unsafe beside a running thread.
     yield from islice(answers, 1)
@@ -106,9 +101,10 @@ def _require_only_results(folder: Path) -> None:
 
 
 def _write_masks(folder: Path, results: list[Consensus]) -> list[Consensus]:
+    from cristae.consensus.tiffs import mask_tiff
+
     for result in results:
-        labels = result.draw(np.uint16 if len(result.objects) < 2**16 else np.uint32)
-        (folder / f"{_file_stem(result.subject_id)}.tiff").write_bytes(_tiff(labels))
+        (folder / f"{_file_stem(result.subject_id)}.tiff").write_bytes(mask_tiff(result))
     return results
 
 
@@ -141,31 +137,3 @@ def _cell(value: object) -> object:
 def _file_stem(subject_id: str) -> str:
     stem = quote(subject_id, safe="")
     return stem if len(stem) <= _LONGEST_NAME else hashlib.sha256(stem.encode()).hexdigest()
-
-
-def _tiff(labels: np.ndarray) -> bytes:
-    """A baseline TIFF of one deflated strip. A general writer would take longer than the merging."""
-    pixels: Any = labels.astype(labels.dtype.newbyteorder("<"), copy=False)
-    strip = zlibng_encode(pixels, level=1)
-    height, width = labels.shape
-    short, long = 3, 4
-    padded = strip + bytes(len(strip) % 2)
-    tags = (
-        (256, long, width),
-        (257, long, height),
-        (258, short, 8 * labels.itemsize),
-        (259, short, 8),  # compression: deflate
-        (262, short, 1),  # black is zero
-        (273, long, 8),  # where the strip starts
-        (277, short, 1),  # samples in a pixel
-        (278, long, height),  # rows in a strip
-        (279, long, len(strip)),
-    )
-    directory = b"".join([struct.pack("<HHII", tag, kind, 1, value) for tag, kind, value in tags])
-    return (
-        struct.pack("<2sHI", b"II", 42, 8 + len(padded))
-        + padded
-        + struct.pack("<H", len(tags))
-        + directory
-        + bytes(4)
-    )

@@ -50,15 +50,18 @@ def spool_subjects(
     """Subjects in order of id, which read from `file`; and the ids of those whose size had to be guessed."""
     spooled: dict[str, _SpooledAnswers] = {}
     position = 0
+    # Answers are read back from all over the file, so reading ahead is wasted.
+    unbuffered = getattr(file, "raw", file)
     for subject_id, annotator, shape, packed in answers:
         if (entry := spooled.get(subject_id)) is None:
-            entry = spooled[subject_id] = _SpooledAnswers(file)
+            entry = spooled[subject_id] = _SpooledAnswers(unbuffered)
         size = file.write(packed)
         entry.spans.extend((position, size))
         entry.annotators.append(annotator)
         if shape:
             entry.shapes[shape] = entry.shapes.get(shape, 0) + 1
         position += size
+    file.flush()
 
     stated = {subject_id: _commonest(entry.shapes) for subject_id, entry in spooled.items() if entry.shapes}
     usual = _commonest(Counter(stated.values())) if stated else None

@@ -162,11 +162,11 @@ def _level_for_area(cover: np.ndarray, score: np.ndarray, histogram: np.ndarray,
     """Turn `score` into whole levels, 0 where nothing covers, and find the level that `area` pixels reach."""
     histogram[:] = 0
     for cell in range(len(cover)):
-        level = 0
-        if cover[cell] > 0:
-            level = 1 + int((_LEVELS - 1) * (0.85 * score[cell] + 0.15 * cover[cell]))
-            histogram[level] += 1
-        score[cell] = level
+        whole = np.int32((_LEVELS - 1) * (0.85 * score[cell] + 0.15 * cover[cell]))
+        score[cell] = np.float32(whole) + np.float32(1) if cover[cell] > 0 else np.float32(0)
+    for cell in range(len(cover)):
+        if score[cell] > 0:
+            histogram[np.uint32(score[cell])] += 1
     level, reached = _LEVELS + 1, 0
     while level > 1 and (reached == 0 or reached + histogram[level - 1] / 2 <= area):
         level -= 1
@@ -186,14 +186,17 @@ def _runs_reaching(
     count: int,
 ) -> int:
     for row in range(height):
-        line, inside = tally[row * width : (row + 1) * width], False
-        for column in range(width + 1):
-            if (column < width and line[column] >= level) == inside or count == len(runs):
-                continue
-            if inside:
-                runs[count, 2] = left + column
-                count += 1
-            else:
-                runs[count, 0], runs[count, 1] = top + row, left + column
-            inside = not inside
+        line = tally[row * width : (row + 1) * width]
+        # Counting is far quicker than searching, and says when the search can stop.
+        remaining, column = 0, 0
+        for cell in range(len(line)):
+            remaining += line[cell] >= level
+        while remaining and count < len(runs):
+            while line[np.uint64(column)] < level:
+                column += 1
+            first = column
+            while remaining and line[np.uint64(column)] >= level:
+                column, remaining = column + 1, remaining - 1
+            runs[count, 0], runs[count, 1], runs[count, 2] = top + row, left + first, left + column
+            count += 1
     return count

@@ -10,7 +10,6 @@ import pytest
 import tifffile
 from PIL import Image
 
-from cristae.consensus import folder
 from cristae.instances import match, overlap_table
 from cristae.instances.matching import f1_score
 from tests.support.consensus import SHAPE, box, painted, same_objects
@@ -73,12 +72,6 @@ def test_it_writes_masks_and_tables_and_says_what_it_skipped(cristae, export, tm
     assert sorted(row["votes"] for row in table(out / "objects.csv")) == ["3", "4"]
 
 
-def test_more_than_65535_objects_are_saved_as_32_bit(tmp_path):
-    labels = np.arange(70_000, dtype=np.uint32).reshape(350, 200)
-    (tmp_path / "many.tiff").write_bytes(folder._tiff(labels))
-    assert np.array_equal(tifffile.imread(tmp_path / "many.tiff"), labels)
-
-
 def test_names_in_the_export_stay_text(cristae, tmp_path):
     export = write_export(tmp_path / "export.csv", [("../../7", "=1+1", [LEFT]), ("x" * 300, "b", [LEFT])])
     assert cristae("consensus", export, "--out", tmp_path / "out").exit_code == 0
@@ -100,12 +93,12 @@ def test_a_file_that_is_no_export_leaves_nothing(cristae, tmp_path):
 
 
 def test_a_full_disk_leaves_the_earlier_result(cristae, export, tmp_path, monkeypatch):
-    def fail(labels):
+    def fail(result):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     cristae("consensus", export, "--out", tmp_path / "out")
     before = contents(tmp_path)
-    monkeypatch.setattr(folder, "_tiff", fail)
+    monkeypatch.setattr("cristae.consensus.tiffs.mask_tiff", fail)
     assert (
         "disk is full" in cristae("consensus", export, "--out", tmp_path / "out", "--method", "paper").stderr
     )
