@@ -27,6 +27,7 @@ _BLOCK_CHARACTERS = 128 * 1024
 _DROPPED, _KEPT, _EDGE = "\x01\x02\x03"
 _UNDOUBLE = bytes.maketrans(f'{_KEPT}"'.encode(), f'"{_EDGE}'.encode())
 _GZIP = b"\x1f\x8b"
+_FORMULA_STARTS = tuple("=+-@\t\r")
 _DELIMITERS = "\t;,|"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
@@ -265,4 +266,4 @@ codecs.register_error("cristae-cp1252", _stray_bytes_as_cp1252)
 
 def spreadsheet_safe(value: object) -> object:
     """Keep text that starts like a formula from running as one when a table that we write is opened."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -55,6 +55,10 @@ class Drawing:
     def pairs(self) -> Pairs:
         return overlapping_pairs(self.outlines, self.subject_of, np.arange(len(self.outlines)))
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for part in (self.outlines, self.pairs) for array in vars(part).values())
+
 
 def draw_outlines(answer: Answer, shape: tuple[int, int]) -> np.ndarray:
     """One person's outlines as int32 labels. Where two overlap, the smaller shows.

@@ -21,7 +21,7 @@ from cristae.errors import InputError
 from cristae.instances.matching import assign, f1_score
 from cristae.progress import Progress, portion, silent
 
-_SURVEY_BYTES_IN_MEMORY = 64 * 1024**2
+_SURVEY_BYTES_IN_MEMORY = 96 * 1024**2
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def merge_crowd(
     subjects: Collection[Subject], *, method: str = "weighted", progress: Progress = silent
 ) -> CrowdResult:
     """Learn everyone's skill from these subjects, then merge each. No order of the input matters."""
-    with tempfile.SpooledTemporaryFile(_SURVEY_BYTES_IN_MEMORY) as scratch:
+    with tempfile.SpooledTemporaryFile(max_size=1) as scratch:  # made on first use
         model, groups = fit_and_merge(subjects, scratch, method=method, progress=progress)
         results = {consensus.subject_id: consensus for group in groups for consensus in group}
     in_given_order = {subject.id: results[subject.id] for subject in subjects}
@@ -59,18 +59,26 @@ def merge_crowd(
 def fit_and_merge(
     subjects: Collection[Subject], scratch: IO[bytes], *, method: str, progress: Progress
 ) -> tuple[CrowdModel, Iterator[list[Consensus]]]:
-    """The model, and results group by group. Drawn outlines wait in `scratch`, a private empty file."""
+    """The model, and results group by group. A large crowd waits in `scratch`, a private empty file."""
     _check_method(method)
 
+    waiting: list[Survey] = []
+
     def kept(surveys: Iterable[Survey]) -> Iterator[Survey]:
+        size = 0
         for survey in surveys:
-            pickle.dump(survey, scratch, pickle.HIGHEST_PROTOCOL)
+            waiting.append(survey)
+            size += survey[0].nbytes
+            while waiting and size > _SURVEY_BYTES_IN_MEMORY:
+                pickle.dump(waiting.pop(0), scratch, pickle.HIGHEST_PROTOCOL)
             yield survey
 
     def reloaded(end: int) -> Iterator[Survey]:
         scratch.seek(0)
         while scratch.tell() < end:
             yield pickle.load(scratch)
+        while waiting:
+            yield waiting.pop(0)
 
     model = fit_surveys(kept(survey_subjects(subjects, portion(progress, 0, 0.5))))
     groups = in_threads(lambda survey: _merge(*survey, model, method), reloaded(scratch.tell()))

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -104,9 +105,9 @@ class Consensus:
     @cached_property
     def objects(self) -> tuple[ConsensusObject, ...]:
         shapes, indices = self._accepted
+        own = slice(indices.start, indices.stop)
         return tuple(
-            ConsensusObject(label, float(shapes.probabilities[index]), int(shapes.votes[index]))
-            for label, index in enumerate(indices, start=1)
+            map(ConsensusObject, count(1), shapes.probabilities[own].tolist(), shapes.votes[own].tolist())
         )
 
     @cached_property
