@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
-from _training import DATA
+from _report import DATA
 from PIL import Image
 from skimage.transform import resize
 

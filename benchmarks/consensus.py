@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from _consensus_crowds import PEOPLE_PER_SUBJECT, Crowd, other_crowds, reference_crowd, touching_crowd
-from _training import DATA, Row, parser, print_table
+from _report import DATA, Row, parser, print_table
 
 from cristae.consensus import (
     Answer,

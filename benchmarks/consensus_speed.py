@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 from _consensus_crowds import PEOPLE_PER_SUBJECT, reference_crowd, write_export
-from _training import DATA, Row, parser, print_table
+from _report import DATA, Row, parser, print_table
 
 from cristae.consensus import Answer, Subject, merge_crowd
 

@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from _report import print_table
 
 PEOPLE_PER_SUBJECT = 10
 FIRST_SUBJECT = 50_000_000
@@ -130,27 +131,22 @@ def main() -> None:
     rows = 20_000 if options.quick else 600_000
     small, large = measure(rows // 10), measure(rows)
     growth = large["seconds"] / small["seconds"]
-    table = [
-        ("measure", "figure", "target", "met"),
-        *(
-            (
-                f"time, {count:,} classifications",
-                f"{run['seconds']:.1f} s (CPU {run['cpu_seconds']:.1f})",
-                "",
-                "",
-            )
-            for count, run in ((rows // 10, small), (rows, large))
-        ),
-        ("time for 10 times the rows", f"{growth:.1f} times", "at most 12", "yes" if growth <= 12 else "NO"),
+    times = [
         (
-            "peak memory",
-            f"{large['peak_mb']:.0f} MB",
-            "under 1,000",
-            "yes" if large["peak_mb"] < 1000 else "NO",
-        ),
+            f"time, {count:,} classifications",
+            f"{run['seconds']:.1f} s (CPU {run['cpu_seconds']:.1f})",
+            "",
+            None,
+        )
+        for count, run in ((rows // 10, small), (rows, large))
     ]
-    for line in table:
-        print("{:<34}{:<24}{:<14}{}".format(*line))
+    print_table(
+        [
+            *times,
+            ("time for 10 times the rows", f"{growth:.1f} times", "at most 12", growth <= 12),
+            ("peak memory", f"{large['peak_mb']:.0f} MB", "under 1,000", large["peak_mb"] < 1000),
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from _training import print_table
+from _report import print_table
 
 from cristae.imaging import synthetic_volume
 

@@ -17,7 +17,8 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from _training import DATA, Row, parser, print_table, write_source
+from _report import DATA, Row, parser, print_table
+from _training import write_source
 
 from cristae.consensus import merge_volumes
 from cristae.imaging import Volume, open_labels, synthetic_volume, write_ome_zarr

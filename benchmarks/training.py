@@ -17,7 +17,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from _training import DATA, Row, parser, print_table, write_source
+from _report import DATA, Row, parser, print_table
+from _training import write_source
 
 from cristae.imaging import open_labels, open_volume
 from cristae.imaging.patches import bin_pixels

@@ -1,12 +1,14 @@
 """Running a site on one machine: the web server in this process and one worker beside it."""
 
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable
 
 import django
 from django.core.management import call_command
@@ -16,6 +18,9 @@ from cristae import limits
 from cristae.errors import CristaeError
 
 USUAL_PORT = 8000
+_SECONDS_BEFORE_RESTART = 2
+
+logger = logging.getLogger(__name__)
 
 
 def open_site() -> None:
@@ -46,9 +51,9 @@ def serve(*, port: int | None, on_ready: Callable[[str], None]) -> None:
         application, sockets=[listener], threads=8, max_request_body_size=limits.MAX_UPLOAD_BYTES
     )
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with _worker():
-        on_ready(f"http://127.0.0.1:{listener.getsockname()[1]}")
-        server.run()
+    threading.Thread(target=_keep_worker_running, daemon=True).start()
+    on_ready(f"http://127.0.0.1:{listener.getsockname()[1]}")
+    server.run()
 
 
 def _listen(port: int) -> socket.socket:
@@ -59,9 +64,12 @@ def _listen(port: int) -> socket.socket:
         raise CristaeError(f"Cannot listen on port {port}: {cause}. Choose another with --port.") from None
 
 
-@contextmanager
-def _worker() -> Iterator[None]:
+def _keep_worker_running() -> None:
     # The worker leaves when this pipe closes, so it cannot outlive us even if we are killed.
     command = [sys.executable, "-m", "cristae.platform.worker"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=sys.stderr, start_new_session=True):
-        yield
+    while True:
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=sys.stderr, start_new_session=True
+        ) as worker:
+            logger.warning("The worker stopped with status %s; starting another.", worker.wait())
+        time.sleep(_SECONDS_BEFORE_RESTART)
