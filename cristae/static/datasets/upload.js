@@ -89,10 +89,13 @@ async function upload(picked) {
 }
 
 for (const input of zone.querySelectorAll("input")) {
-  input.addEventListener("change", () => {
+  const send = () => {
     upload(Array.from(input.files ?? [], (file) => ({ path: file.webkitRelativePath || file.name, file })));
     input.value = "";
-  });
+  };
+  input.addEventListener("change", send);
+  // On a slow connection, files can be chosen before this script arrives.
+  if (input.files?.length) send();
 }
 part("again").addEventListener("click", () => upload(chosen));
 

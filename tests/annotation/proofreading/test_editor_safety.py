@@ -132,6 +132,7 @@ def test_two_experts_on_one_mask_get_a_conflict(editor, subject, second_expert, 
     editor.button("Resolve").click()
     assert subject.masks.count() == 2
     editor.button(choice).click()
+    editor.wait_for("Saved")
     expect(editor.page.locator("#task")).to_have_text("Verify")
     assert_array_equal(editor.submitted(), expected)
     assert_array_equal(subject.masks.get(number=2).labels, boxes(SECOND, THEIRS))

@@ -1,9 +1,10 @@
 import io
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.pixels import dataset_volume
@@ -117,3 +118,16 @@ def test_a_dropped_patch_is_kept_with_one_click(page_for, client, curator, tmp_p
     expect(page.get_by_role("link", name="Uninformative 6")).to_be_visible()
     expect(page.get_by_text("has learnt from 1 choice")).to_be_visible()
     assert Patch.objects.get(overrule__isnull=False).status == "kept"
+
+
+def test_files_chosen_before_the_script_arrives_are_uploaded(page_for, curator, worker, tmp_path):
+    page, held = page_for(curator), []
+    page.route("**/transfer.js", lambda route: held.append(route))
+    with page.expect_request("**/transfer.js"):
+        page.goto("/datasets/new/", wait_until="commit")
+    page.get_by_label("Choose files").set_input_files(save_stack(tmp_path / "early.tif"))
+    page.unroute_all(behavior="ignoreErrors")
+    for route in held:
+        with suppress(Error):
+            route.continue_()
+    expect(page.get_by_label("Name", exact=True)).to_have_value("early")
