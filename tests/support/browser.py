@@ -37,7 +37,22 @@ def browser(unavailable):
 
 
 @pytest.fixture
-def new_page(browser):
+def _clicks_wait_for_scripts(monkeypatch):
+    """Playwright can press a button in the moment before its page's scripts have run; a person cannot."""
+    from playwright.sync_api import Locator
+
+    click = Locator.click
+
+    def click_once_loaded(locator, **options):
+        locator.wait_for(state="attached")
+        locator.page.wait_for_load_state()
+        click(locator, **options)
+
+    monkeypatch.setattr(Locator, "click", click_once_loaded)
+
+
+@pytest.fixture
+def new_page(browser, _clicks_wait_for_scripts):
     """Opens a page with cookies of its own. A script error or a blocked resource fails the test."""
     contexts, faults = [], []
 
