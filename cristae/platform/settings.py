@@ -137,7 +137,7 @@ REST_FRAMEWORK = {
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_PAGINATION_CLASS": "cristae.platform.core.paging.ApiPagination",
-    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "DEFAULT_SCHEMA_CLASS": "cristae.platform.core.schema.ApiSchema",
     "EXCEPTION_HANDLER": "cristae.platform.core.refusals.api_refusal",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
 }

@@ -1,7 +1,6 @@
-from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
-from rest_framework import mixins, routers, serializers
+from rest_framework import mixins, routers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -27,9 +26,6 @@ class ScopedViewSet(ProjectViewSet):
         if "batch" in scope:
             scope["batch"] = get_object_or_404(Batch, project=self.member.project, pk=scope["batch"])
         return scope
-
-    def paged(self, rows: QuerySet | list, serializer_class: type[serializers.Serializer]) -> Response:
-        return self.get_paginated_response(serializer_class(self.paginate_queryset(rows), many=True).data)
 
 
 class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):

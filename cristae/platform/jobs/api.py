@@ -4,6 +4,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from cristae.platform.core.filtering import DatedFilters, SearchField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.jobs import services
 from cristae.platform.jobs.models import Job
@@ -19,9 +20,16 @@ class JobSerializer(serializers.ModelSerializer):
         read_only_fields = fields
 
 
+class JobFilters(DatedFilters):
+    status = serializers.ChoiceField(Job.Status.choices)
+    kind = serializers.CharField()
+    search = SearchField("title", "message")
+
+
 class JobViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectViewSet):
     queryset = Job.objects.order_by("-pk")
     serializer_class = JobSerializer
+    filters = JobFilters
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
