@@ -7,6 +7,7 @@ from typing import Any
 import dj_database_url
 
 from cristae import __version__, limits
+from cristae.platform.environment import host_of, site_url
 from cristae.platform.home import home_folder, secret_key
 
 
@@ -27,6 +28,21 @@ SITE_NOTICE = os.environ.get("CRISTAE_NOTICE", "")
 SECRET_KEY = os.environ.get("CRISTAE_SECRET_KEY") or secret_key(CRISTAE_HOME)
 DEBUG = False
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *_listed("CRISTAE_HOSTS")]
+
+# The address that people type. With https, a proxy in front of us holds the certificate.
+SITE_URL = site_url()
+if SITE_URL:
+    ALLOWED_HOSTS.append(host_of(SITE_URL))
+    CSRF_TRUSTED_ORIGINS = [SITE_URL]
+_https = SITE_URL.startswith("https:")
+TRUSTED_PROXY = os.environ.get("CRISTAE_PROXY") or ("127.0.0.1" if _https else "")
+if _https:
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+    # Under the year that browsers' preload lists ask for, so a lab can still change its mind.
+    SECURE_HSTS_SECONDS = 30 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -113,7 +129,8 @@ if _database["ENGINE"].endswith("sqlite3"):
         "transaction_mode": "IMMEDIATE",
         "timeout": 30,
     }
-DATABASES = {"default": _database}
+# Each thread keeps its connection, and tests it before a request in case the database restarted.
+DATABASES = {"default": _database | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 AUTH_USER_MODEL = "accounts.User"
