@@ -1,6 +1,12 @@
-"""The CEM-MitoLab layout, `<source>/images/<name>.tiff` beside `<source>/masks/`, and its names."""
+"""The CEM-MitoLab layout, `<source>/images/<name>.tiff` beside `<source>/masks/`, and its names.
 
+With a `classes.json` at the root, `masks/` holds the first class alone and `masks_<class>/` each further one.
+"""
+
+import json
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +19,16 @@ from cristae.imaging.opening import open_volume
 from cristae.imaging.patches import FLIPBOOK_FRAMES, Region
 from cristae.imaging.volume import describe_shape
 from cristae.imaging.window import estimate_window
+from cristae.instances.classes import (
+    DEFAULT_CLASSES,
+    Classes,
+    LabelClass,
+    classes_from_json,
+    classes_to_json,
+    combine_classes,
+)
 
+CLASSES_FILE = "classes.json"
 _MARKERS = re.compile(r"-(ROI|LOC)(?=-|$)")
 _LOCATION = re.compile(r"-LOC-(?:([012])_(\d+)(?:-(\d+))?|2d[-_](?:(\d+)_)?)_?(\d+)-(\d+)_(\d+)-(\d+)$")
 _LONGEST_SOURCE_BYTES = 150
@@ -57,17 +72,55 @@ def parse_name(name: str) -> tuple[str, Region | None]:
 
 @dataclass(frozen=True)
 class Pair:
-    """One image and its mask."""
+    """One image and its mask. `further_mask_paths` are those of the classes after the first."""
 
     source: str
     name: str
     image_path: Path
     mask_path: Path
+    classes: Classes = DEFAULT_CLASSES
+    further_mask_paths: tuple[Path, ...] = ()
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
-        """The image as 2D uint8, and its labels as 2D int32."""
+        """The image as 2D uint8, and the labels of all classes as 2D int32."""
         image = open_volume(self.image_path)[0]
-        return estimate_window(image).apply(image), open_labels(self.mask_path)[0]
+        return estimate_window(image).apply(image), self.read_labels()
+
+    def read_labels(self) -> np.ndarray:
+        layers = [open_labels(path)[0] for path in (self.mask_path, *self.further_mask_paths)]
+        return combine_classes(layers, self.classes)
+
+
+def mask_folders(classes: Sequence[LabelClass]) -> list[str]:
+    """The name of each class's folder beside `images`."""
+    return ["masks", *(f"masks_{label_class.slug}" for label_class in classes[1:])]
+
+
+def read_classes(root: Path | str) -> Classes:
+    """The classes of a CEM-MitoLab folder or of one source folder in it; by default, mitochondria."""
+    root = Path(root)
+    path = _child(root, CLASSES_FILE)
+    if path is None and _child(root, "images"):
+        path = root.resolve().parent / CLASSES_FILE
+    return read_classes_file(path) if path and path.is_file() else DEFAULT_CLASSES
+
+
+def read_classes_file(path: Path) -> Classes:
+    """The classes in a JSON file: a list of them, or an object with that list under `classes`."""
+    try:
+        document = json.loads(path.read_bytes())
+        return classes_from_json(document.get("classes") if isinstance(document, dict) else document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+
+
+def write_classes(root: Path, classes: Sequence[LabelClass]) -> None:
+    """Name the classes of a folder. Mitochondria alone need no file."""
+    if tuple(classes) != DEFAULT_CLASSES:
+        text = json.dumps({"classes": classes_to_json(classes)}, indent=2, ensure_ascii=False)
+        (root / CLASSES_FILE).write_text(text + "\n", encoding="utf-8")
 
 
 def is_cem_folder(root: Path) -> bool:
@@ -85,12 +138,11 @@ def find_pairs(root: Path | str) -> list[Pair]:
         raise InputError(f"{root} is not a folder." if root.exists() else f"{root} does not exist.")
     pairs: list[Pair] = []
     problems: list[str] = []
+    classes = read_classes(root)
     for folder in _source_folders(root):
-        images, masks = (_by_name(_child(folder, part), problems) for part in ("images", "masks"))
-        problems += [f"{images[name]} has no mask of the same name." for name in images if name not in masks]
-        problems += [f"{masks[name]} has no image of the same name." for name in masks if name not in images]
-        source = folder.resolve().name if folder == root else folder.name
-        pairs += [Pair(source, name, images[name], masks[name]) for name in images if name in masks]
+        pairs += _pairs_in(
+            folder, folder.resolve().name if folder == root else folder.name, classes, problems
+        )
     problems += filter(None, map(_shape_problem, pairs))
     if problems:
         more = [f"There are {len(problems)} problems in all."] if len(problems) > _PROBLEMS_SHOWN else []
@@ -100,8 +152,30 @@ def find_pairs(root: Path | str) -> list[Pair]:
     return pairs
 
 
+def _pairs_in(folder: Path, source: str, classes: Classes, problems: list[str]) -> list[Pair]:
+    images = _by_name(_child(folder, "images"), problems)
+    layers = []
+    for part in mask_folders(classes):
+        masks = _by_name(_child(folder, part), problems)
+        where = "" if part == "masks" else f" in {part}"
+        problems += [
+            f"{images[name]} has no mask of the same name{where}." for name in images if name not in masks
+        ]
+        problems += [f"{masks[name]} has no image of the same name." for name in masks if name not in images]
+        layers.append(masks)
+    return [
+        Pair(source, name, path, layers[0][name], classes, tuple(masks[name] for masks in layers[1:]))
+        for name, path in images.items()
+        if all(name in masks for masks in layers)
+    ]
+
+
 def _child(folder: Path, name: str) -> Path | None:
-    return next((path for path in visible_children(folder) if path.name.lower() == name), None)
+    return next((path for path in visible_children(folder) if _folded(path.name) == _folded(name)), None)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _source_folders(root: Path) -> list[Path]:
@@ -124,10 +198,11 @@ def _by_name(folder: Path | None, problems: list[str]) -> dict[str, Path]:
 
 
 def _shape_problem(pair: Pair) -> str | None:
-    image, mask = (open_volume(path, channel=0).shape for path in (pair.image_path, pair.mask_path))
+    image = open_volume(pair.image_path, channel=0).shape
     if image[0] != 1:
         return f"{pair.image_path} has {image[0]} slices; images in this layout are 2D."
-    if image != mask:
-        mask_size = describe_shape(mask[1:] if mask[0] == 1 else mask)
-        return f"{pair.mask_path} is {mask_size}, but its image is {describe_shape(image[1:])}."
+    for path in (pair.mask_path, *pair.further_mask_paths):
+        if (mask := open_volume(path, channel=0).shape) != image:
+            mask_size = describe_shape(mask[1:] if mask[0] == 1 else mask)
+            return f"{path} is {mask_size}, but its image is {describe_shape(image[1:])}."
     return None

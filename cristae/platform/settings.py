@@ -61,6 +61,7 @@ INSTALLED_APPS = [
     "cristae.platform.jobs",
     "cristae.platform.rembi",
     "cristae.platform.datasets",
+    "cristae.annotation.classes",
     "cristae.annotation.batches",
     "cristae.annotation.masks",
     "cristae.annotation.crowd",

@@ -5,7 +5,8 @@ from PIL import Image
 
 from cristae.errors import InputError
 from cristae.imaging import Region, cem_name
-from cristae.imaging.cem import find_pairs, parse_name, source_name
+from cristae.imaging.cem import find_pairs, parse_name, source_name, write_classes
+from cristae.instances.classes import CLASS_STRIDE, LabelClass
 
 
 @pytest.fixture
@@ -49,3 +50,15 @@ def test_published_names_parse():
     assert parse_name("tem-LOC-2d_512-1024_0-512.tiff") == ("tem", Region(0, 0, 512, 1024, 0, 512))
     assert parse_name("other.png") == ("other", None)
     assert source_name("..") == "dataset"
+
+
+def test_further_classes_have_folders_of_their_own(root):
+    write_classes(root, [LabelClass("mitochondria"), LabelClass("Rough ER", "area")])
+    with pytest.raises(InputError, match="no mask of the same name in masks_rough_er"):
+        find_pairs(root)
+    (root / "liver/masks_rough_er").mkdir()
+    Image.new("L", (8, 6)).save(root / "liver/masks/2.png")
+    for number in (10, 2):
+        Image.new("L", (8, 6), 255).save(root / f"liver/masks_rough_er/{number}.png")
+    assert [pair.read()[1][0, 0] for pair in find_pairs(root)] == [CLASS_STRIDE + 1, 11]
+    assert find_pairs(root / "liver") == find_pairs(root)

@@ -1,0 +1,1 @@
+"""What a project labels: its list of classes."""
