@@ -8,6 +8,7 @@ import tempfile
 os.environ["CRISTAE_HOME"] = tempfile.mkdtemp(prefix="cristae-test-")
 atexit.register(shutil.rmtree, os.environ["CRISTAE_HOME"], ignore_errors=True)
 os.environ.pop("CELERY_BROKER_URL", None)
+os.environ.pop("CRISTAE_S3_BUCKET", None)
 # A Panoptes client that was never connected would otherwise aim at the real service.
 os.environ["PANOPTES_ENDPOINT"] = "http://127.0.0.1:9"
 # Playwright keeps an event loop in the thread of the test.

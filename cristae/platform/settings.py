@@ -18,7 +18,11 @@ def _listed(variable: str, separator: str = ",") -> list[str]:
 _PACKAGE = Path(__file__).parent.parent
 
 CRISTAE_HOME = home_folder()
-FILES_ROOT = CRISTAE_HOME / "files"
+S3_BUCKET = os.environ.get("CRISTAE_S3_BUCKET", "")
+S3_ENDPOINT = os.environ.get("CRISTAE_S3_ENDPOINT", "")
+S3_REGION = os.environ.get("CRISTAE_S3_REGION", "")
+# With a bucket this holds only copies, which are swept, so it must never be a site's own `files`.
+FILES_ROOT = CRISTAE_HOME / ("cache" if S3_BUCKET else "files")
 IMPORT_FOLDERS = [Path(folder).expanduser() for folder in _listed("CRISTAE_IMPORT_FOLDERS", os.pathsep)]
 IMPORT_URL_PREFIXES = _listed("CRISTAE_IMPORT_URLS")
 PANOPTES_ENDPOINT = (os.environ.get("PANOPTES_ENDPOINT") or "https://www.zooniverse.org").rstrip("/")

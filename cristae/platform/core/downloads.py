@@ -2,6 +2,7 @@
 
 import csv
 import io
+import time
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from django.http import HttpResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
+from cristae.platform.storage import StoredFile
 from cristae.tables import spreadsheet_safe
 
 
@@ -28,7 +30,7 @@ def image_response(data: bytes, content_type: str = "image/png", *, max_age: int
     return HttpResponse(data, content_type, headers={"Cache-Control": f"private, max-age={max_age}"})
 
 
-def zip_response(filename: str, files: Mapping[str, Path]) -> StreamingHttpResponse:
+def zip_response(filename: str, files: Mapping[str, Path | StoredFile]) -> StreamingHttpResponse:
     """A zip of `files`, by their names in it, that is written as it is sent."""
     headers = {"Content-Disposition": content_disposition_header(True, filename) or "attachment"}
     return StreamingHttpResponse(_zipped(files), content_type="application/zip", headers=headers)
@@ -50,12 +52,23 @@ class _Outlet(io.RawIOBase):
         return data
 
 
-def _zipped(files: Mapping[str, Path]) -> Iterator[bytes]:
+def _zipped(files: Mapping[str, Path | StoredFile]) -> Iterator[bytes]:
     outlet = _Outlet()
-    with zipfile.ZipFile(
-        outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
-    ) as zipped:
-        for name, path in files.items():
-            zipped.write(path, name)
-            yield outlet.take()
+    with zipfile.ZipFile(outlet, "w") as zipped:
+        for name, file in files.items():
+            size = file.stat().st_size if isinstance(file, Path) else file.size
+            entry = zipfile.ZipInfo(name, time.localtime()[:6])
+            entry.file_size, entry.compress_type, entry.external_attr = (
+                size,
+                zipfile.ZIP_DEFLATED,
+                0o644 << 16,
+            )
+            entry._compresslevel = 1  # type: ignore[attr-defined]
+            with (
+                file.open("rb") if isinstance(file, Path) else file.open() as source,
+                zipped.open(entry, "w") as target,
+            ):
+                while block := source.read(1024**2):
+                    target.write(block)
+                    yield outlet.take()
     yield outlet.take()

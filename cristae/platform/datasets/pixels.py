@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cristae.imaging import Volume, open_volume, read_flipbook, read_patch
+from cristae.imaging import Volume, read_flipbook, read_patch
 from cristae.platform.datasets.models import Dataset, Patch
-from cristae.platform.storage import stored_path
+from cristae.platform.storage import stored_volume
 
 
 def dataset_volume(dataset: Dataset) -> Volume:
-    volume = open_volume(stored_path(dataset.storage_key))
+    volume = stored_volume(dataset.storage_key)
     # The row is what a curator corrects; the stored header keeps the size given at import.
     volume.name, volume.voxel_size_nm = dataset.name, dataset.voxel_size_nm
     return volume

@@ -11,7 +11,7 @@ from PIL import Image
 from cristae.imaging import encode_jpeg, encode_png, level_shapes, open_level
 from cristae.platform.core.downloads import image_response
 from cristae.platform.datasets.models import Dataset
-from cristae.platform.storage import stored_path
+from cristae.platform.storage import stored_volume
 
 TILE_SIDE = 512
 # The editor's colours, in the order of static/canvas/palette.js.
@@ -37,8 +37,10 @@ class Tile:
         except ValueError:
             raise Http404 from None
 
-    def read(self, path: Path) -> np.ndarray:
-        full_size = open_level(path, 0)
+    def read(self, path: Path | str) -> np.ndarray:
+        """From a `.zarr` folder, or from what a storage key names."""
+        level_of = stored_volume if isinstance(path, str) and not Path(path).is_absolute() else open_level
+        full_size = level_of(str(path), 0)
         if not (
             0 <= self.axis < 3
             and 0 <= self.index < full_size.shape[self.axis]
@@ -46,7 +48,7 @@ class Tile:
             and min(self.row, self.column) >= 0
         ):
             raise Http404
-        volume = open_level(path, self.level) if self.level else full_size
+        volume = level_of(str(path), self.level) if self.level else full_size
         index = min(self.index >> self.level, volume.shape[self.axis] - 1) if self.axis else self.index
         box: list[int | slice] = [
             slice(place * TILE_SIDE, (place + 1) * TILE_SIDE) for place in (self.row, self.column)
@@ -61,12 +63,12 @@ class Tile:
 def image_tile_response(request: HttpRequest, dataset: Dataset) -> HttpResponse:
     """The tile that the query names. Full-size tiles are lossless, as people zoom into their pixels."""
     tile = Tile.requested(request)
-    grey = dataset.window.apply(tile.read(stored_path(dataset.storage_key)))
+    grey = dataset.window.apply(tile.read(dataset.storage_key))
     return image_response(encode_jpeg(grey), "image/jpeg") if tile.level else image_response(encode_png(grey))
 
 
-def label_tile_response(request: HttpRequest, path: Path) -> HttpResponse:
-    """The tile that the query names, as a coloured overlay. `path` is a `.zarr` from `write_labels`."""
+def label_tile_response(request: HttpRequest, path: Path | str) -> HttpResponse:
+    """The tile that the query names, as a coloured overlay. `path` is the labels' key, or a `.zarr`."""
     return image_response(overlay_png(Tile.requested(request).read(path)))
 
 

@@ -1,0 +1,60 @@
+"""Storing files and folders, so that they appear whole, with their checksums, or not at all."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cristae.files import staged
+from cristae.platform.storage import checksums
+from cristae.platform.storage.backend import (
+    StoredFile,
+    backend,
+    files_of,
+    missing,
+    several_at_once,
+    uses_bucket,
+)
+from cristae.platform.storage.folder import Folder
+from cristae.platform.storage.keys import SCRATCH, stored_path, unit_of
+
+
+@contextmanager
+def storing(key: str) -> Iterator[Path]:
+    """Yield a path to write a file or folder to. It is stored under `key` if the block succeeds."""
+    with staged(stored_path(key)) as draft:
+        yield draft
+    store(key)
+
+
+def store(key: str, *, keep_copy: bool = False) -> None:
+    """Store what has been written at `stored_path(key)`. With a bucket, this machine's copy then goes."""
+    place, here = backend(), Folder(stored_path(""))
+    if not stored_path(key).exists():
+        raise missing(key)
+    files = list(files_of(here, key))
+    found = checksums.checksums_of(files)
+    if uses_bucket():
+
+        def send(file: StoredFile) -> None:
+            with file.open() as content:
+                place.write(file.key, content)
+
+        checksums.record_write(place, key, None)
+        for earlier in place.files(key):
+            if earlier.key not in found:
+                place.remove(earlier.key)
+        list(several_at_once(send, files))
+    checksums.record_write(place, key, found)
+    if uses_bucket() and not keep_copy:
+        here.remove(key)
+        if not here.children(unit_of(key)):
+            here.remove(unit_of(key))
+
+
+@contextmanager
+def scratch_folder(prefix: str) -> Iterator[Path]:
+    """Room for a job's temporary files, on the disk of the stored ones. It is swept if the job is killed."""
+    stored_path(SCRATCH).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f"{prefix}-", dir=stored_path(SCRATCH)) as folder:
+        yield Path(folder)
