@@ -37,7 +37,7 @@ def estimate_window(volume: Volume | np.ndarray, *, inverted: bool = False) -> W
     if volume.dtype == np.uint8:
         return Window(0, 255, inverted)
     crops = sample_crops(volume)
-    values = np.concatenate([_without_padding(crop) for crop in crops]).astype(np.float64)
+    values = np.concatenate([without_padding(crop) for crop in crops]).astype(np.float64)
     if values.size == 0:
         return _whole_range(volume, inverted)
     low, high = np.percentile(values, [0.1, 99.9])
@@ -68,7 +68,7 @@ def sample_crops(volume: Volume) -> list[np.ndarray]:
     return crops
 
 
-def _without_padding(crop: np.ndarray) -> np.ndarray:
+def without_padding(crop: np.ndarray) -> np.ndarray:
     """Drop pixels that equal their neighbours: detectors are noisy, so flat areas were filled in later."""
     values = crop[np.isfinite(crop)]
     centre = crop[:-1, :-1]
