@@ -12,6 +12,8 @@ kind_option = click.option(
     default=None,
     help="Treat a folder as unrelated 2D images, or as the slices of one volume.  [default: guess]",
 )
+align_option = click.option("--align", is_flag=True, help="Move each slice onto the one before.")
+match_option = click.option("--match-histograms", is_flag=True, help="Give every slice the same greys.")
 
 
 def allow_any_url(url: str) -> bool:

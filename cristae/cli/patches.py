@@ -6,8 +6,16 @@ from pathlib import Path
 import click
 
 from cristae.cli._output import TerminalProgress, json_option, path_type, print_note, print_result
-from cristae.cli._source import allow_any_url, array_option, channel_option, kind_option
-from cristae.imaging import Window, inspect_source
+from cristae.cli._source import (
+    align_option,
+    allow_any_url,
+    array_option,
+    channel_option,
+    kind_option,
+    match_option,
+)
+from cristae.imaging import Window, estimate_window, inspect_source
+from cristae.imaging.corrections import correct_slices
 from cristae.imaging.curation import Plan, Settings
 from cristae.imaging.curation.saving import save_patches
 
@@ -26,6 +34,8 @@ _length = click.FloatRange(0, 1e9, min_open=True)
 @array_option
 @channel_option
 @kind_option
+@align_option
+@match_option
 @json_option
 def command(
     path: str,
@@ -40,6 +50,8 @@ def command(
     channel: int | None,
     is_collection: bool | None,
     as_json: bool,
+    align: bool,
+    match_histograms: bool,
 ) -> None:
     """Cut an image into patches, drop blanks and near-duplicates, and save the rest under CEM names."""
     info = inspect_source(
@@ -49,20 +61,25 @@ def command(
     info.require_chosen()
     settings = Settings(patch_side=size, pixel_size_nm=pixel_size, voxel_size_nm=voxel_size, seed=seed)
     plan = Plan.of(info.volume, settings, is_collection=info.is_collection)
-    warnings = list(plan.warnings)
+    corrected = correct_slices(
+        info.volume, align=align, match_histograms=match_histograms, progress=TerminalProgress()
+    )
+    warnings = [*plan.warnings, *corrected.warnings]
     if info.is_collection and is_collection is None:
         warnings.append("These look like unrelated 2D images; if they are slices, add --volume.")
     if info.inverted and not invert:
         warnings.append("The contrast looks inverted; if membranes are light, add --invert.")
     for warning in warnings:
         print_note(warning)
-    window = Window(info.window.low, info.window.high, invert)
+    greys = estimate_window(corrected.volume) if match_histograms else info.window
+    window = Window(greys.low, greys.high, invert)
     counts = save_patches(
-        info.volume, window, settings, out, name=name or _name(path), progress=TerminalProgress()
+        corrected.volume, window, settings, out, name=name or _name(path), progress=TerminalProgress()
     )
     planes = [("xy", "xz", "yz")[axis] for axis in plan.axes]
     print_result(
-        {"out": out, **counts, "planes": planes, "binning": plan.binning, "warnings": warnings},
+        {"out": out, **counts, "planes": planes, "binning": plan.binning, "warnings": warnings}
+        | ({"slice_shifts": corrected.shifts} if align else {}),
         "Kept {kept:,} patches in {out}. Dropped {duplicate:,} near-duplicates and {uninformative:,} "
         "uninformative patches; patches.csv says why.".format(out=out, **counts),
         as_json=as_json,

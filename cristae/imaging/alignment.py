@@ -1,24 +1,27 @@
 """Moving each slice of a stack by whole pixels, so that it lines up with the one before."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from cristae.errors import InputError
+from cristae.files import staged
 from cristae.imaging.patches import bin_pixels
-from cristae.imaging.volume import Box, Shape, Volume, block_shape, tile_boxes
+from cristae.imaging.volume import Box, Shape, Volume, block_shape, describe_shape, tile_boxes
 from cristae.progress import Progress, silent
 
 Shifts = Sequence[Sequence[int]]
 """For each slice, how many pixels it moves down and to the right. The least of each is 0."""
 
 _COMPARED_SIDE = 1024
-# Finer detail than this, in cycles a pixel, is mostly noise, or the detector's own pattern, which never moves.
-_FINEST_DETAIL = 0.06
-# In standard deviations of the correlation. The highest peak between unrelated images is about 5.
-_LEAST_PEAK = 7.0
+# In cycles a pixel. Finer detail is mostly noise, or the detector's own pattern, which never moves.
+_FINEST_DETAIL = 0.05
+# In standard deviations of the correlation. The highest peak between unrelated images is 4 to 7.
+_LEAST_PEAK = 7.5
 _MOST_GROWTH = 4
 
 
@@ -61,9 +64,38 @@ def aligned_shape(shape: Sequence[int], shifts: Shifts) -> Shape:
     return shape[0], shape[1] + down, shape[2] + right
 
 
-def unaligned_shape(shape: Sequence[int], shifts: Shifts) -> Shape:
-    down, right = np.max(shifts, axis=0).tolist()
-    return shape[0], shape[1] - down, shape[2] - right
+def shifted_to_fit(labels: Volume, shifts: Shifts, shape: Shape) -> Volume:
+    """Labels for an aligned image of `shape`. Their own shape tells whether they still have to be moved."""
+    if labels.shape == shape:
+        return labels
+    if aligned_shape(labels.shape, shifts) == shape:
+        return Shifted(labels, shifts)
+    original = np.subtract(shape, aligned_shape((0, 0, 0), shifts)).tolist()
+    raise InputError(
+        f"The labels {labels.name} are {describe_shape(labels.shape)}, but the image is "
+        f"{describe_shape(shape)} (z × y × x), and was {describe_shape(original)} before it was aligned. "
+        "They must have one of those shapes."
+    )
+
+
+def write_shifts(path: Path, shifts: Shifts, shape: Shape) -> None:
+    """Save the shifts of an aligned image of `shape`, under the names that a dataset has in the API."""
+    with staged(path) as draft:
+        draft.write_text(json.dumps({"shape": shape, "slice_shifts": shifts}))
+
+
+def read_shifts(path: Path) -> tuple[list[list[int]], Shape]:
+    problem = InputError(f"{path} is not the shifts of an aligned image, as `cristae align` saves them.")
+    try:
+        saved = json.loads(path.read_bytes())
+        shifts, shape = np.array(saved["slice_shifts"]), np.array(saved["shape"])
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise problem from None
+    if shifts.dtype.kind != "i" or shape.dtype.kind != "i" or shape.shape != (3,):
+        raise problem
+    if shifts.shape != (shape[0], 2) or shifts.min() < 0 or (shifts >= shape[1:]).any():
+        raise problem
+    return shifts.tolist(), tuple(shape.tolist())
 
 
 class Shifted(Volume):

@@ -85,6 +85,22 @@ def write_labels(
             _write_tiff(labels, draft, dtype, size, progress)
 
 
+def write_image(path: Path | str, volume: Volume, *, progress: Progress = silent) -> None:
+    """Save an image at its own depth, as `.tif`, `.tiff` or `.zarr`."""
+    path = Path(path)
+    if saved_suffix(path) == ".zarr":
+        write_ome_zarr(volume, path, progress=progress)
+    else:
+        with writing(path), staged(path) as draft:
+            _write_tiff(volume, draft, volume.dtype, volume.voxel_size_nm, progress)
+
+
+def saved_suffix(path: Path) -> str:
+    if path.suffix.lower() not in (".tif", ".tiff", ".zarr"):
+        raise InputError(f"{path}: volumes are saved as .tif, .tiff or .zarr.")
+    return path.suffix.lower()
+
+
 def _size(volume: Volume, given: Sequence[float | None] | None) -> VoxelSize:
     return volume.voxel_size_nm if given is None else as_voxel_size(given)
 
@@ -109,7 +125,7 @@ def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, pr
 
     def slices() -> Iterator[np.ndarray]:
         for z in range(0, depth, step):
-            progress(z / depth, "Writing labels")
+            progress(z / depth, f"Writing {path.name}")
             yield from labels[z : z + step].astype(dtype)
 
     # ImageJ's header is the one that both Fiji and napari's readers take a voxel size from.

@@ -6,6 +6,7 @@ import numpy as np
 
 from cristae.errors import InputError
 from cristae.imaging import Volume, open_labels
+from cristae.imaging.alignment import shifted_to_fit
 from cristae.imaging.formats.folder import image_files
 from cristae.imaging.guesses import middle_crop
 from cristae.imaging.stack import Stack
@@ -23,6 +24,9 @@ def labels_for(
     files = image_files(path / (array or ""))
     if dataset.is_collection and len(files) > 1:
         labels: Volume = Stack(_paired_by_name(dataset, files, channel), name=str(path))
+    elif dataset.slice_shifts:
+        labels = open_labels(path, array=array, channel=channel)
+        labels = shifted_to_fit(labels, dataset.slice_shifts, dataset.shape)
     else:
         labels = open_labels(path, array=array, channel=channel, like=dataset_volume(dataset))
     refuse_picture(labels)

@@ -101,6 +101,16 @@ class ImportForm(DatasetForm, ArrayForm):
         widget=forms.RadioSelect,
     )
     pixel_size_nm = binning_field()
+    align = forms.BooleanField(
+        label="Align the slices",
+        required=False,
+        help_text="For a stack that jumps from slice to slice. Labels added later are moved in the same way.",
+    )
+    match_histograms = forms.BooleanField(
+        label="Match their histograms",
+        required=False,
+        help_text="For a stack whose brightness flickers. The stored greys change.",
+    )
 
 
 class CutForm(forms.Form):

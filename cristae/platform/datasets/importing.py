@@ -9,8 +9,9 @@ from django.db import transaction
 from django.db.models import Model
 
 from cristae.errors import InputError
-from cristae.imaging import ChoiceNeededError, Volume, Window, inspect_source, write_ome_zarr
+from cristae.imaging import ChoiceNeededError, Volume, Window, estimate_window, inspect_source, write_ome_zarr
 from cristae.imaging.collection import Collection
+from cristae.imaging.corrections import correct_slices
 from cristae.imaging.curation import Plan, Settings, choose_cubes
 from cristae.imaging.inspection import SourceInfo
 from cristae.imaging.volume import Box, VoxelSize, as_voxel_size
@@ -24,7 +25,7 @@ from cristae.platform.rembi.fields import KINDS
 from cristae.platform.rembi.selectors import records_in, sheet_entry_for
 from cristae.platform.rembi.services import records_describe
 from cristae.platform.storage import new_key
-from cristae.progress import portion
+from cristae.progress import Progress, portion
 
 IMPORT_JOB = "datasets.import"
 
@@ -43,6 +44,12 @@ class Choices:
     is_benchmark: bool = False
     related_benchmark_id: int | None = None
     description: Mapping[str, Any] = field(default_factory=dict)
+    align: bool = False
+    match_histograms: bool = False
+
+    @property
+    def corrects_slices(self) -> bool:
+        return self.align or self.match_histograms
 
 
 @transaction.atomic
@@ -67,6 +74,8 @@ def source_import(
     services.check_relative(source.project, chosen.is_benchmark, chosen.related_benchmark_id)
     if chosen.pixel_size_nm and chosen.voxel_size_nm and not chosen.voxel_size_nm[2]:
         raise InputError(f"Give the pixel size of {source.name}, so that it can be binned.")
+    if chosen.corrects_slices and chosen.kind == Dataset.Kind.COLLECTION:
+        raise InputError("Only the slices of one volume can be aligned or have their histograms matched.")
     with transaction.atomic():
         # A trial, so that a failed import leaves no records behind.
         _records(source.project, by, chosen)
@@ -87,10 +96,11 @@ def source_run_import(*, run: Run, source: Source, choices: Choices) -> Dataset 
         Plan.of(info.volume, settings, is_collection=dataset.is_collection)
         cubes = _cubes_to_fetch(run, source, info.volume, dataset.window, settings)
         dataset.cubes = cubes and [[[part.start, part.stop] for part in cube] for cube in cubes]
+        volume, progress = info.volume, portion(run.progress, 0.5 * choices.corrects_slices, 1)
+        if choices.corrects_slices:
+            volume = _corrected(run, dataset, volume, choices, portion(run.progress, 0, 0.5))
         draft = drafts / "image.ome.zarr"
-        write_ome_zarr(
-            info.volume, draft, voxel_size_nm=dataset.voxel_size_nm, only=cubes, progress=run.progress
-        )
+        write_ome_zarr(volume, draft, voxel_size_nm=dataset.voxel_size_nm, only=cubes, progress=progress)
         source.findings |= {"arrays": info.arrays, "array": info.array}
         with publishing({dataset.storage_key: draft}):
             sources.source_mark_imported(
@@ -138,6 +148,26 @@ def _unsaved_dataset(run: Run, source: Source, choices: Choices, info: SourceInf
         is_benchmark=choices.is_benchmark,
         related_benchmark_id=choices.related_benchmark_id,
     )
+
+
+def _corrected(run: Run, dataset: Dataset, volume: Volume, choices: Choices, progress: Progress) -> Volume:
+    """The volume to store. The unsaved row is brought up to date with it."""
+    if dataset.cubes:
+        raise InputError(
+            f"Only parts of {volume.name} are fetched, as it is so large, so its slices cannot be aligned or "
+            "matched. Download it, and import that."
+        )
+    corrected = correct_slices(
+        volume, align=choices.align, match_histograms=choices.match_histograms, progress=progress
+    )
+    for warning in corrected.warnings:
+        run.log(warning)
+    dataset.size_z, dataset.size_y, dataset.size_x = corrected.volume.shape
+    dataset.slice_shifts, dataset.histograms_matched = corrected.shifts, choices.match_histograms
+    if choices.match_histograms:
+        window = estimate_window(corrected.volume)
+        dataset.window_low, dataset.window_high = window.low, window.high
+    return corrected.volume
 
 
 def dataset_for_volume(

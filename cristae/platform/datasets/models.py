@@ -32,6 +32,10 @@ class Dataset(ProjectRecord):
     imported_from = models.CharField(max_length=1000, blank=True)
     images = models.JSONField(default=list, blank=True, help_text="In a collection: [name, height, width].")
     cubes = models.JSONField(null=True, blank=True, help_text="If only these [start, stop] boxes are stored.")
+    slice_shifts = models.JSONField(
+        null=True, blank=True, help_text="If aligned at import: how far each slice moved, [down, right]."
+    )
+    histograms_matched = models.BooleanField(default=False)
 
     has_fixed_patches = models.BooleanField(default=False, help_text="Its images arrived already cut.")
     patch_pixel_nm = models.FloatField(

@@ -21,6 +21,12 @@ from cristae.platform.datasets.tiles import image_tile_response
 class DatasetSerializer(serializers.ModelSerializer):
     shape = serializers.ListField(child=serializers.IntegerField(), read_only=True)
     voxel_size_nm = fields.VoxelSizeField(read_only=True)
+    slice_shifts = serializers.ListField(
+        child=serializers.ListField(child=serializers.IntegerField()),
+        read_only=True,
+        allow_null=True,
+        help_text="If aligned at import: how far each slice moved, [down, right].",
+    )
     organism = serializers.CharField(source="biosample.organism", read_only=True, default="")
     tissue = serializers.CharField(source="biosample.tissue", read_only=True, default="")
     imaging_method = serializers.CharField(source="acquisition.imaging_method", read_only=True, default="")
@@ -32,6 +38,7 @@ class DatasetSerializer(serializers.ModelSerializer):
             *["inverted", "is_benchmark", "related_benchmark", "organism", "tissue", "imaging_method"],
             *["study", "biosample", "specimen", "acquisition", "imported_from", "created_at"],
             *["patch_pixel_nm", "patch_job", "kept_count", "duplicate_count", "uninformative_count"],
+            *["slice_shifts", "histograms_matched"],
         ]
         read_only_fields = fields
 

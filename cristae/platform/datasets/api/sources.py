@@ -90,6 +90,8 @@ class SourceReuseSerializer(serializers.Serializer):
 class SourceImportSerializer(SourceChoiceSerializer, DatasetChangeSerializer, DatasetCutSerializer):
     name = serializers.CharField(max_length=LONGEST_NAME)
     kind = serializers.ChoiceField(Dataset.Kind.values, required=False)
+    align = serializers.BooleanField(required=False, help_text="Move each slice onto the one before.")
+    match_histograms = serializers.BooleanField(required=False, help_text="Give every slice the same greys.")
     rembi = RembiDescriptionSerializer(source="description", required=False)
 
 

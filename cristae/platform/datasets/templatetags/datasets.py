@@ -11,6 +11,11 @@ register = template.Library()
 
 
 @register.filter
+def largest_shift(dataset: Dataset) -> int:
+    return max(map(max, dataset.slice_shifts or [[0]]))
+
+
+@register.filter
 def viewer_layout(dataset: Dataset) -> dict[str, Any]:
     return {
         "shape": dataset.shape,
