@@ -1,6 +1,9 @@
 """Reading the environment's settings, so that a wrong one stops the start and names itself."""
 
+import math
 import os
+import re
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from cristae.errors import InputError
@@ -33,6 +36,21 @@ def count(variable: str, default: int) -> int:
     if not given.isdecimal() or int(given) < 1:
         raise InputError(f"{variable} must be a whole number, 1 or more; it is {given!r}.")
     return int(given)
+
+
+def seconds(variable: str, default: float) -> float:
+    given = os.environ.get(variable, "").strip() or str(default)
+    with suppress(ValueError):
+        if 0 < float(given) < math.inf:
+            return float(given)
+    raise InputError(f"{variable} must be a number of seconds above 0; it is {given!r}.")
+
+
+def queue_prefix() -> str:
+    given = os.environ.get("CRISTAE_QUEUE_PREFIX", "").strip()
+    if not re.fullmatch(r"[\w-]{0,100}", given, re.ASCII):
+        raise InputError(f"CRISTAE_QUEUE_PREFIX may hold letters, digits, - and _; it is {given!r}.")
+    return given
 
 
 def choice(variable: str, choices: tuple[str, ...], default: str) -> str:

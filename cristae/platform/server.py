@@ -42,5 +42,8 @@ def serve(
         if port is not None:
             raise
         listener = listen(host, 0)
+    from cristae.platform.jobs.health import expect_workers
+
     keep_running("worker", "cristae.platform.worker")
+    expect_workers()
     run_web(listener, processes=processes, threads=threads, on_ready=on_ready)

@@ -7,7 +7,7 @@ from typing import Any
 import dj_database_url
 
 from cristae import __version__, limits
-from cristae.platform.environment import host_of, site_url
+from cristae.platform.environment import choice, count, host_of, queue_prefix, seconds, site_url
 from cristae.platform.home import home_folder, secret_key
 
 
@@ -26,7 +26,7 @@ FILES_ROOT = CRISTAE_HOME / ("cache" if S3_BUCKET else "files")
 IMPORT_FOLDERS = [Path(folder).expanduser() for folder in _listed("CRISTAE_IMPORT_FOLDERS", os.pathsep)]
 IMPORT_URL_PREFIXES = _listed("CRISTAE_IMPORT_URLS")
 PANOPTES_ENDPOINT = (os.environ.get("PANOPTES_ENDPOINT") or "https://www.zooniverse.org").rstrip("/")
-SEGMENTATION_WORKERS = int(os.environ.get("CRISTAE_SEGMENTATION_WORKERS") or 1)
+SEGMENTATION_WORKERS = count("CRISTAE_SEGMENTATION_WORKERS", 1)
 SITE_NOTICE = os.environ.get("CRISTAE_NOTICE", "")
 
 SECRET_KEY = os.environ.get("CRISTAE_SECRET_KEY") or secret_key(CRISTAE_HOME)
@@ -79,6 +79,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "cristae.platform.core.request_log.RequestLogMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "cristae.platform.core.middleware.ContentSecurityPolicyMiddleware",
@@ -134,6 +135,15 @@ if _database["ENGINE"].endswith("sqlite3"):
         "transaction_mode": "IMMEDIATE",
         "timeout": 30,
     }
+elif _database["ENGINE"].endswith("postgresql"):
+    # Without these, a database host that vanishes leaves each request hanging for minutes.
+    _patience = {
+        "connect_timeout": 10,
+        "keepalives_idle": 30,
+        "keepalives_interval": 5,
+        "tcp_user_timeout": 60_000,
+    }
+    _database["OPTIONS"] = _patience | _database.get("OPTIONS", {})
 # Each thread keeps its connection, and tests it before a request in case the database restarted.
 DATABASES = {"default": _database | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
@@ -174,25 +184,53 @@ SPECTACULAR_SETTINGS = {
     "POSTPROCESSING_HOOKS": [],
 }
 
+HEARTBEAT_SECONDS = seconds("CRISTAE_HEARTBEAT_SECONDS", 5)
+QUEUE_PREFIX = queue_prefix()
 CELERY_BROKER_URL = os.environ.get("CELERY_BROKER_URL") or "filesystem://"
+# A request that queues a job does not wait for an absent broker: a worker calls for the job later.
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {"max_retries": 0}
+CELERY_BROKER_CONNECTION_TIMEOUT = 2
+CELERY_TASK_PUBLISH_RETRY_POLICY = {"max_retries": 1, "interval_start": 0, "interval_step": 0}
 if CELERY_BROKER_URL == "filesystem://":
     CELERY_BROKER_TRANSPORT = "cristae.platform.jobs.broker:Transport"
-    CELERY_BROKER_TRANSPORT_OPTIONS = {"folder": str(CRISTAE_HOME / "queue"), "polling_interval": 0.2}
+    CELERY_BROKER_TRANSPORT_OPTIONS |= {"folder": str(CRISTAE_HOME / "queue"), "polling_interval": 0.05}
     CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+elif CELERY_BROKER_URL.startswith("redis"):
+    CELERY_BROKER_TRANSPORT_OPTIONS |= {
+        "socket_connect_timeout": 2,
+        "socket_timeout": 5,
+        "socket_keepalive": True,
+        "global_keyprefix": QUEUE_PREFIX,
+    }
+else:
+    CELERY_BROKER_TRANSPORT_OPTIONS |= {"read_timeout": 5, "write_timeout": 5}
+CELERY_BROKER_CHANNEL_ERROR_RETRY = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
-CELERY_TASK_DEFAULT_QUEUE = "light"
+CELERY_TASK_DEFAULT_QUEUE = f"{QUEUE_PREFIX}light"
 CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
+CELERY_WORKER_ENABLE_PREFETCH_COUNT_REDUCTION = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_REDIRECT_STDOUTS = False
 
+_log_format = choice("CRISTAE_LOG_FORMAT", ("json", "plain"), "json" if SITE_URL else "plain")
+_log_level = choice(
+    "CRISTAE_LOG_LEVEL", ("info", "warning", "error"), "info" if _log_format == "json" else "warning"
+).upper()
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "formatters": {
+        "plain": {"()": "cristae.platform.logs.PlainFormatter"},
+        "json": {"()": "cristae.platform.logs.JsonFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _log_format}},
+    "root": {"handlers": ["stderr"], "level": "ERROR" if _log_level == "ERROR" else "WARNING"},
     "loggers": {
+        "cristae": {"level": _log_level},
         "django": {"handlers": [], "level": "ERROR"},
         "waitress.queue": {"level": "ERROR"},
         "kombu.connection": {"level": "ERROR"},

@@ -14,3 +14,5 @@ urlpatterns = [
     path("api/v1/", include((_api, "api"))),
     *(path("", include(module)) for module in app_modules("urls")),
 ]
+
+handler500 = "cristae.platform.core.outages.server_error"

@@ -1,11 +1,11 @@
 from django.contrib.auth.decorators import login_not_required
-from django.db import DatabaseError, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from cristae.platform.accounts.access import ANY_ROLE, Member, requires
 from cristae.platform.core.selectors import loop_overview
+from cristae.platform.jobs.health import site_health
 
 
 @require_safe
@@ -17,9 +17,7 @@ def home(request: HttpRequest, member: Member) -> HttpResponse:
 @require_safe
 @login_not_required
 def health(request: HttpRequest) -> HttpResponse:
-    try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT 1")
-    except DatabaseError:
-        return JsonResponse({"status": "failing", "database": "unreachable"}, status=503)
-    return JsonResponse({"status": "ok", "database": "ok"})
+    report = site_health()
+    # Pages work without the broker and the workers, so a load balancer should keep sending people here.
+    is_up = report["status"] == "ok" or (report["status"] == "degraded" and "strict" not in request.GET)
+    return JsonResponse(report, status=200 if is_up else 503, headers={"Cache-Control": "no-store"})

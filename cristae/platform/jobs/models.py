@@ -46,3 +46,19 @@ class Job(ProjectRecord):
     @property
     def can_retry(self) -> bool:
         return self.status in (self.Status.FAILED, self.Status.CANCELLED)
+
+
+class Presence(models.Model):
+    """A worker's latest sign of life on one of its queues. The schedule has a row too."""
+
+    SCHEDULE = "schedule"
+
+    name = models.CharField(max_length=300)
+    queue = models.CharField(max_length=20)
+    seen_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["name", "queue"], name="presence_once")]
+
+    def __str__(self) -> str:
+        return f"{self.name} on {self.queue}"

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+from django.conf import settings
+
 from cristae.platform.celery import app
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,7 +17,18 @@ class JobKind:
     queue: str
 
 
+QUEUES = ("light", "heavy")
 KINDS: dict[str, JobKind] = {}
+
+
+def broker_queue(queue: str) -> str:
+    """The broker's name for one of `QUEUES`."""
+    return settings.QUEUE_PREFIX + queue
+
+
+def queue_of(kind: str) -> str:
+    """A kind that this version lacks is light, so that its job soon fails and says why."""
+    return KINDS[kind].queue if kind in KINDS else "light"
 
 
 def job_kind(name: str, *, queue: Literal["light", "heavy"]) -> Callable[[Function], Function]:

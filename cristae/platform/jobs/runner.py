@@ -3,25 +3,29 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from django.db import DatabaseError, connection
-from django.db.models import F, TextField, Value
-from django.db.models.functions import Concat
+from django.conf import settings
+from django.db import Error, connection
+from django.db.models import F
 from django.utils import timezone
 
-from cristae.errors import describe_os_error
+from cristae.errors import ConflictError, describe_os_error
+from cristae.platform.core.outages import DATABASE_AWAY, database_outage
 from cristae.platform.core.refusals import as_refusal
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.registry import KINDS
+from cristae.platform.jobs.services import MAX_INTERRUPTIONS, jobs_interrupt, logged
+from cristae.platform.logs import log_context
 from cristae.progress import Progress, silent
 
-_HEARTBEAT_SECONDS = 10
 _PROGRESS_SECONDS = 0.5
+_SECONDS_TO_OUTLAST_AN_OUTAGE = 3600
 
 logger = logging.getLogger(__name__)
+_under_way: set["Run"] = set()
 
 
 class JobStopped(BaseException):
@@ -44,31 +48,41 @@ class Run:
             return
         self._reported_at = time.monotonic()
         wanted = self._row.filter(cancel_requested=False)
-        if not wanted.update(progress=min(max(fraction, 0), 1), message=message, seen_at=timezone.now()):
-            raise JobStopped
+        share = min(max(fraction, 0), 1)
+        with _despite_outage():
+            if not wanted.update(progress=share, message=_storable(message), seen_at=timezone.now()):
+                raise JobStopped
 
     def log(self, line: str) -> None:
-        entry = f"{timezone.localtime():%Y-%m-%d %H:%M:%S}  {line}\n"
-        self._row.update(log=Concat("log", Value(entry), output_field=TextField()))
+        with _despite_outage():
+            self._row.update(log=logged(_storable(line)))
 
     def _finish(self, status: Job.Status, message: str, **fields: Any) -> None:
-        self.log(message or "Done.")
-        self._row.update(status=status, message=message, finished_at=timezone.now(), **fields)
+        message = _storable(message)
+        fields |= {"status": status, "message": message, "log": logged(message or "Done.")}
+        _insist(lambda: self._row.update(finished_at=timezone.now(), **fields))
+        seconds = round((timezone.now() - (self.job.started_at or timezone.now())).total_seconds(), 2)
+        level = logging.WARNING if status == Job.Status.FAILED else logging.INFO
+        logger.log(
+            level, "Job %s%s", status, message and f": {message}", extra={"fields": {"seconds": seconds}}
+        )
 
     @contextmanager
     def _heartbeat(self) -> Iterator[None]:
         finished = threading.Event()
 
         def beat() -> None:
-            while not finished.wait(_HEARTBEAT_SECONDS):
-                with suppress(DatabaseError):
+            while not finished.wait(settings.HEARTBEAT_SECONDS):
+                with suppress(Error):
                     self._row.update(seen_at=timezone.now())
                 connection.close()
 
         threading.Thread(target=beat, daemon=True).start()
+        _under_way.add(self)
         try:
             yield
         finally:
+            _under_way.discard(self)
             finished.set()
 
 
@@ -76,26 +90,32 @@ def job_run(job_id: int, watcher: Progress = silent) -> Exception | None:
     """Run a waiting job here and now; do nothing for any other. Returns the exception of a bug, if any."""
     now = timezone.now()
     waiting = Job.objects.filter(pk=job_id, status=Job.Status.QUEUED)
-    if not waiting.update(status=Job.Status.RUNNING, attempts=F("attempts") + 1, started_at=now, seen_at=now):
+    job = waiting.first()
+    if job is None:
         return None
-    run = Run(Job.objects.get(pk=job_id), watcher)
-    run.log("Started.")
-    try:
-        with run._heartbeat():
-            result = KINDS[run.job.kind].function(run, **run.job.arguments)
-        run._finish(Job.Status.DONE, "", progress=1, result=result or {})
-    except JobStopped:
-        run._finish(Job.Status.CANCELLED, "Cancelled.")
-    except Exception as error:
-        if cause := _expected_cause(error):
-            run._finish(Job.Status.FAILED, cause)
-            return None
-        logger.exception("Job %s (%s) failed", job_id, run.job.kind)
-        run._finish(
-            Job.Status.FAILED, f"An unexpected {type(error).__name__}; the server's log has the details."
-        )
-        return error
+    started = {"status": Job.Status.RUNNING, "started_at": now, "seen_at": now, "log": logged("Started.")}
+    if not waiting.filter(attempts=job.attempts).update(attempts=F("attempts") + 1, **started):
+        return None
+    job.status, job.started_at, job.attempts = Job.Status.RUNNING, now, job.attempts + 1
+    run = Run(job, watcher)
+    with log_context(job_id=job_id, job_kind=job.kind), run._heartbeat():
+        logger.info("Job started", extra={"fields": {"attempt": job.attempts}})
+        try:
+            if job.kind not in KINDS:
+                raise ConflictError("This worker's version of Cristae does not have this kind of job.")
+            result = KINDS[job.kind].function(run, **job.arguments)
+            run._finish(Job.Status.DONE, "", progress=1, result=result or {})
+        except JobStopped:
+            run._finish(Job.Status.CANCELLED, "Cancelled.")
+        except Exception as error:
+            return _fail(run, error)
     return None
+
+
+def jobs_hand_back() -> None:
+    """Queue again what this process is running, as it is about to leave. That is not held against them."""
+    for run in list(_under_way):
+        jobs_interrupt(jobs=run._row, last_words=None)
 
 
 def jobs_run_waiting(watcher: Progress = silent) -> list[Job]:
@@ -109,9 +129,52 @@ def jobs_run_waiting(watcher: Progress = silent) -> list[Job]:
     return finished
 
 
+def _fail(run: Run, error: Exception) -> Exception | None:
+    if database_outage(error) == DATABASE_AWAY:
+        logger.warning("The job lost the database: %s", error)
+        last_words = f"The database stopped answering {MAX_INTERRUPTIONS} times during this job."
+        _insist(lambda: jobs_interrupt(jobs=run._row, last_words=last_words))
+    elif cause := _expected_cause(error):
+        run._finish(Job.Status.FAILED, cause)
+    else:
+        logger.error("Job %s (%s) failed", run.job.pk, run.job.kind, exc_info=error)
+        run._finish(
+            Job.Status.FAILED, f"An unexpected {type(error).__name__}; the server's log has the details."
+        )
+        return error
+    return None
+
+
 def _expected_cause(error: Exception) -> str | None:
     if refusal := as_refusal(error):
         return refusal[1]
     if isinstance(error, OSError):
         return describe_os_error(error)
-    return "The worker ran out of memory." if isinstance(error, MemoryError) else None
+    return "The worker ran out of memory." if isinstance(error, MemoryError) else database_outage(error)
+
+
+@contextmanager
+def _despite_outage() -> Iterator[None]:
+    """Skip a write that the database cannot take now: hours of training outweigh a line of progress."""
+    try:
+        yield
+    except Error as error:
+        if connection.in_atomic_block or not database_outage(error):
+            raise
+        connection.close()
+
+
+def _insist(write: Callable[[], object]) -> None:
+    """Repeat a write until the database takes it, so that how a job ended is not lost with an outage."""
+    deadline, pause = time.monotonic() + _SECONDS_TO_OUTLAST_AN_OUTAGE, 0.0
+    while time.monotonic() < deadline:
+        time.sleep(pause)
+        with _despite_outage():
+            write()
+            return
+        pause = settings.HEARTBEAT_SECONDS / 2
+
+
+def _storable(text: str) -> str:
+    """Messages quote file names, which may hold what a database refuses as text."""
+    return text.replace("\0", "").encode(errors="replace").decode()

@@ -1,5 +1,8 @@
+from datetime import timedelta
+
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST, require_safe
 
@@ -7,16 +10,27 @@ from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.paging import page_of
 from cristae.platform.jobs import services
+from cristae.platform.jobs.health import trouble_in_words
 from cristae.platform.jobs.models import Job
+
+_USUAL_WAIT = timedelta(seconds=10)
+_SHOWN = {"active": Job.ACTIVE, "failed": (Job.Status.FAILED,)}
 
 
 @require_safe
 @requires(Role.CURATOR)
 def index(request: HttpRequest, member: Member) -> HttpResponse:
-    page = page_of(request, Job.objects.filter(project=member.project).defer("log").order_by("-pk"))
-    return render(
-        request, "jobs/index.html", {"page": page, "any_active": any(job.is_active for job in page)}
-    )
+    jobs = Job.objects.filter(project=member.project).defer("log").order_by("-pk")
+    shown = request.GET.get("show", "")
+    page = page_of(request, jobs.filter(status__in=_SHOWN[shown]) if shown in _SHOWN else jobs)
+    context = {
+        "page": page,
+        "shown": shown if shown in _SHOWN else "",
+        "failed_count": jobs.filter(status=Job.Status.FAILED).count(),
+        "any_active": any(job.is_active for job in page),
+        "trouble": trouble_in_words(),
+    }
+    return render(request, "jobs/index.html", context)
 
 
 @require_safe
@@ -31,7 +45,8 @@ def progress(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     job = get_object_or_404(Job, project=member.project, pk=pk)
     if not job.is_active:
         return HttpResponse(headers={"HX-Refresh": "true"})
-    return render(request, "jobs/_progress.html", {"job": job})
+    is_overdue = job.status == Job.Status.QUEUED and timezone.now() - job.created_at > _USUAL_WAIT
+    return render(request, "jobs/_progress.html", {"job": job, "trouble": is_overdue and trouble_in_words()})
 
 
 @require_POST
