@@ -1,0 +1,1 @@
+"""Sizes, shapes and distances of labelled objects, in nanometres."""
