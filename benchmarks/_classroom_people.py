@@ -27,6 +27,7 @@ class Tally:
     answers: list[tuple[int, str]] = field(default_factory=list)
     verdicts: list[str] = field(default_factory=list)
     imports: list[dict[str, Any]] = field(default_factory=list)
+    consensus_lag: float | None = None
 
 
 class Browser:
@@ -81,15 +82,17 @@ async def annotate(
 ) -> None:
     """The wait lasts from pressing Submit until the next image has arrived."""
     await wait_until(start)
-    turn = await browser.call("POST", "/api/v1/classroom/next/", {"with_image": True})
+    turn = await browser.call("POST", "/api/v1/classroom/next/")
+    await browser.call("GET", turn["subject"]["image_url"])
     for due in (start + PACE_SECONDS * count for count in range(1, rounds + 1)):
         token = turn["subject"]["token"]
         outlines = orjson.Fragment(answers[token][number % len(answers[token])])
         await wait_until(due)
-        answer = {"outlines": outlines, "confidence": 3, "with_image": True}
-        turn = await browser.call("POST", f"/api/v1/classroom/{token}/answer-and-next/", answer)
-        tally.waits["annotator"].append(time.monotonic() - due)
+        answer = {"outlines": outlines, "confidence": 3, "next": True}
+        turn = await browser.call("POST", f"/api/v1/classroom/{token}/answer/", answer)
         tally.answers.append((number, token))
+        await browser.call("GET", turn["subject"]["image_url"])
+        tally.waits["annotator"].append(time.monotonic() - due)
 
 
 async def proofread(browser: Browser, tally: Tally, start: float, rounds: int) -> None:
@@ -127,3 +130,10 @@ async def keep_importing(browser: Browser, tally: Tally, stack: Path, until: flo
             await asyncio.sleep(1)
             job = await browser.call("GET", f"/api/v1/jobs/{job['id']}/")
         tally.imports.append(job)
+
+
+async def await_consensus(browser: Browser, tally: Tally, batch: int) -> None:
+    start = time.monotonic()
+    while (await browser.call("GET", f"/api/v1/batches/{batch}/progress/"))["updating"]:
+        await asyncio.sleep(1)
+    tally.consensus_lag = time.monotonic() - start

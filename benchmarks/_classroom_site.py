@@ -30,12 +30,13 @@ HABITS = 12
 
 @dataclass
 class Site:
-    """People are their session keys. `answers` has, by subject token, the outlines of each kind of student."""
+    """People are their session keys. `answers` has, by subject token, each kind of student's outlines."""
 
     annotators: list[str]
     experts: list[str]
     curator: str
     answers: dict[str, list[bytes]]
+    batch: int
     stack: Path
 
 
@@ -57,6 +58,7 @@ def prepare_site(*, annotators: int, experts: int, quick: bool) -> Site:
             experts=[_signed_in(project, "expert", number) for number in range(experts)],
             curator=_signed_in(project, "curator", 0),
             answers=_answers(batch, labels, random),
+            batch=batch.pk,
             stack=_stack_to_import(image, random, repeats=(2, 2, 2) if quick else (5, 4, 4)),
         )
     with connection.cursor() as cursor:

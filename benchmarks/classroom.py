@@ -1,12 +1,12 @@
-"""A simulated class on the built-in page of a real server, each student submitting every 5 s.
+"""A simulated class and its experts on a real server, each submitting every 5 s while an import runs.
 
-40 students work on SQLite. With DATABASE_URL naming a PostgreSQL server, 200 more work on a scratch database
-that is made and dropped there. Each run lasts a minute, and `--quick` is 8 students for 10 s.
-Percentiles leave out the first round, in which the server is still loading its code.
+200 annotators and 10 experts work on PostgreSQL, and 40 and 2 on the default SQLite set-up, a minute each.
+People are signed in with cookies and send what their pages send. The server, its workers, the database and
+these simulated browsers share the machine. No round is left out as a warm-up. It takes about four minutes.
 """
 
 import argparse
-import http.client
+import asyncio
 import json
 import os
 import socket
@@ -14,182 +14,200 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from urllib.parse import urlsplit
+from pathlib import Path
+from typing import Any
 
+import _classroom_people as people
 import numpy as np
+import psutil
+from _databases import add_postgres_option, postgres_problem, scratch_database
+from _report import Row, parser, print_table
 
-PACE_SECONDS = 5
-SUBJECTS = 5000
-SIDE = 224
-API = "/api/v1/classroom"
-
-
-def prepare_site(students: int) -> tuple[list[str], dict[str, np.ndarray]]:
-    """Each student's API token, and the true labels of each subject by its token."""
-    from cristae.annotation.batches.models import Batch, Subject
-    from cristae.imaging import ArrayVolume, synthetic_volume, write_ome_zarr
-    from cristae.platform.accounts.models import Project, User
-    from cristae.platform.accounts.services import member_add, token_create
-    from cristae.platform.datasets.models import Dataset, Patch
-    from cristae.platform.storage import new_key, stored_path
-
-    image, labels = synthetic_volume((10, 512, 512))
-    key = new_key("datasets", "image.ome.zarr")
-    write_ome_zarr(ArrayVolume(image), stored_path(key))
-    project = Project.objects.create(name="Benchmark")
-    size = {"size_z": 10, "size_y": 512, "size_x": 512, "window_low": 0, "window_high": 255}
-    dataset = Dataset.objects.create(
-        project=project, name="simulated", storage_key=key, dtype="uint8", **size
-    )
-    batch = Batch.objects.create(project=project, name="simulated", channel=Batch.Channel.CLASSROOM)
-    grid = (10, 512 - SIDE, 512 - SIDE)
-    corners = np.unravel_index(np.random.default_rng(0).choice(np.prod(grid), SUBJECTS, replace=False), grid)
-    patches = Patch.objects.bulk_create(
-        Patch(dataset=dataset, index=z, y0=y, y1=y + SIDE, x0=x, x1=x + SIDE)
-        for z, y, x in np.transpose(corners).tolist()
-    )
-    subjects = Subject.objects.bulk_create(Subject(project=project, batch=batch, patch=p) for p in patches)
-    secrets = []
-    for number in range(students):
-        user = User.objects.create(username=f"simulated-{number}")
-        member_add(project=project, user=user, roles=["annotator"])
-        secrets.append(token_create(user=user, name="benchmark")[1])
-    truths = {
-        str(subject.token): labels[p.index, p.y0 : p.y1, p.x0 : p.x1]
-        for subject, p in zip(subjects, patches, strict=True)
-    }
-    return secrets, truths
+TARGET_MS = 300
+CLASSES = {"sqlite": (40, 2), "postgres": (200, 10)}
+QUICK_CLASS = (8, 1)
+_PATIENCE_SECONDS = 120
 
 
 @contextmanager
-def running_server():
+def running_server(*options: str) -> Iterator[tuple[int, psutil.Process]]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "cristae", "serve", "--port", str(port)]
+    command = [sys.executable, "-m", "cristae", "serve", "--port", str(port), *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
         try:
-            while server.poll() is None:
-                with suppress(ConnectionError), socket.create_connection(("127.0.0.1", port)):
-                    break
-                time.sleep(0.2)
-            yield port
+            _wait_until_started(process := psutil.Process(server.pid))
+            yield port, process
         finally:
             server.terminate()
 
 
-def run_class(students: int, seconds: int) -> dict[str, float]:
+def _wait_until_started(server: psutil.Process) -> None:
+    """Its processes have loaded their code once they all fall idle."""
+    used, deadline = -1.0, time.monotonic() + _PATIENCE_SECONDS
+    while (now := sum(cpu_seconds(server).values())) > used + 0.03 and time.monotonic() < deadline:
+        used = now
+        time.sleep(1)
+
+
+def cpu_seconds(server: psutil.Process, database: str = "") -> Counter[str]:
+    """By part. PostgreSQL's is that of the connections to our database, if it runs on this machine."""
+    parts = {server: "web"} | {
+        child: "web" if "cristae.platform.web" in child.cmdline() else "workers"
+        for child in server.children(recursive=True)
+        if child.status() != psutil.STATUS_ZOMBIE
+    }
+    if database:
+        for process in psutil.process_iter(["cmdline"]):
+            title = " ".join(process.info["cmdline"] or [])
+            if title.startswith("postgres:") and database in title:
+                parts[process] = "database"
+    used = Counter({"browsers": time.process_time()} if database else {})
+    for process, part in parts.items():
+        with suppress(psutil.NoSuchProcess):
+            used[part] += sum(process.cpu_times()[:2])
+    return used
+
+
+async def work(site: Any, port: int, rounds: int, measure_cpu: Any) -> tuple[people.Tally, Counter[str]]:
+    tally, start = people.Tally(), time.monotonic()
+
+    async def person(session: str, task: Any, *arguments: Any) -> None:
+        browser = people.Browser(port, session)
+        try:
+            patience = people.PACE_SECONDS * (rounds + 1) + _PATIENCE_SECONDS
+            await asyncio.wait_for(task(browser, tally, *arguments), patience)
+        except (people.RefusedError, OSError, EOFError, TimeoutError) as error:
+            tally.errors.append(repr(error))
+        browser.close()
+
+    # People start at random moments, so they bunch as a real class does.
+    starts = iter(start + np.random.default_rng(0).uniform(0, people.PACE_SECONDS, 1000))
+    before, end = measure_cpu(), start + people.PACE_SECONDS * (rounds + 1)
+    importing = asyncio.create_task(person(site.curator, people.keep_importing, site.stack, end))
+    await asyncio.gather(
+        *(
+            person(session, people.annotate, next(starts), rounds, number, site.answers)
+            for number, session in enumerate(site.annotators)
+        ),
+        *(person(session, people.proofread, next(starts), rounds) for session in site.experts),
+    )
+    used = measure_cpu() - before
+    await asyncio.gather(importing, person(site.curator, people.await_consensus, site.batch))
+    return tally, used
+
+
+def astray(tally: people.Tally) -> int:
+    """How far what is stored differs from what was acknowledged."""
+    from django.db.models import Sum
+
+    from cristae.annotation.batches.models import Subject
+    from cristae.annotation.crowd.models import Classification
+    from cristae.annotation.proofreading.models import Review
+
+    answers = Classification.objects.filter(counted=True).values_list("annotator__name", "subject__token")
+    stored = Counter((int(name.rsplit("-")[-1]), str(token)) for name, token in answers)
+    stored.update(Review.objects.values_list("stamp", flat=True))
+    stored.subtract([*tally.answers, *tally.verdicts])
+    counted = Subject.objects.aggregate(total=Sum("annotator_count"))["total"]
+    return sum(map(abs, stored.values())) + abs(counted - len(tally.answers))
+
+
+def run_class(annotators: int, experts: int, quick: bool, rounds: int) -> dict[str, Any]:
+    """Runs in a process of its own, whose environment names the site."""
     from cristae.platform.server import open_site
 
     open_site()
+    from _classroom_site import prepare_site
+    from django.db import connection
+
     from cristae.annotation.batches.models import Subject
-    from cristae.annotation.crowd.models import Change, Classification
-    from cristae.consensus import simulate_answer, simulate_habits
+    from cristae.platform.jobs.models import Job
 
-    secrets, truths = prepare_site(students)
-    habits = simulate_habits(students, np.random.default_rng(0))
-    timings, statuses = defaultdict(list), []
-
-    def study(number: int) -> None:
-        random, headers = np.random.default_rng(number), {"Authorization": f"Bearer {secrets[number]}"}
-
-        def call(kind: str, method: str, path: str, body: object = None) -> bytes:
-            began, link = time.perf_counter(), http.client.HTTPConnection("127.0.0.1", port, timeout=120)
-            link.request(
-                method, path, body and json.dumps(body), headers | {"Content-Type": "application/json"}
-            )
-            reply = link.getresponse()
-            content = reply.read()
-            link.close()
-            timings[kind].append(time.perf_counter() - began)
-            statuses.append(reply.status)
-            return content
-
-        due = started + PACE_SECONDS * number / students
-        time.sleep(max(due - time.monotonic(), 0))
-        for _ in range(seconds // PACE_SECONDS):
-            subject = json.loads(call("next", "POST", f"{API}/next/"))["subject"]
-            call("image", "GET", subject["image_url"])
-            outlines = simulate_answer(truths[subject["token"]], habits[number], random, (480, 480))
-            due += PACE_SECONDS
-            time.sleep(max(due - time.monotonic(), 0))
-            answer = {"outlines": [outline.tolist() for outline in outlines], "confidence": 3}
-            call("answer", "POST", f"{API}/{subject['token']}/answer/", answer)
-
-    with running_server() as port, ThreadPoolExecutor(students) as pool:
-        started = time.monotonic()
-        list(pool.map(study, range(students)))
-        finished = time.monotonic()
-        while Change.objects.exists() and time.monotonic() - finished < 600:
-            time.sleep(0.2)
-        lag = time.monotonic() - finished
+    site = prepare_site(annotators=annotators, experts=experts, quick=quick)
+    options = ["--processes", "2"] if connection.vendor == "postgresql" else []
+    with running_server(*options) as (port, server):
+        database = str(connection.settings_dict["NAME"])
+        tally, used = asyncio.run(work(site, port, rounds, lambda: cpu_seconds(server, database)))
+    failed = Job.objects.filter(status=Job.Status.FAILED)
+    submissions = len(tally.answers) + len(tally.verdicts)
     return {
-        **{kind: 1000 * float(np.percentile(times[students:], 95)) for kind, times in timings.items()},
-        "rate": len(timings["answer"]) / (finished - started - PACE_SECONDS),
-        "errors": sum(status >= 400 for status in statuses),
-        "astray": abs(Classification.objects.filter(counted=True).count() - len(timings["answer"])),
-        "masks": Subject.objects.filter(state=Subject.State.PROOFREADING).count(),
-        "lag": lag,
+        "waits": {who: np.percentile(waits, [50, 95, 100]).tolist() for who, waits in tally.waits.items()},
+        "submissions": submissions,
+        "errors": [*tally.errors, *failed.values_list("message", flat=True)],
+        "astray": astray(tally),
+        "imports": sum(job["status"] == "done" for job in tally.imports),
+        "megabytes": site.stack.stat().st_size / 1e6,
+        "cpu": {part: 1000 * seconds / max(submissions, 1) for part, seconds in used.items()},
+        "masks": Subject.objects.filter(batch__isnull=False, masks__isnull=False).distinct().count(),
+        "lag": tally.consensus_lag,
     }
 
 
-@contextmanager
-def scratch_database(server_url: str):
-    import psycopg
-
-    name = f"cristae_benchmark_{os.getpid()}"
-    with psycopg.connect(server_url, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
-        try:
-            yield urlsplit(server_url)._replace(path=f"/{name}").geturl()
-        finally:
-            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
-def report(database: str, database_url: str, students: int, seconds: int) -> None:
+def class_rows(name: str, database_url: str, options: argparse.Namespace) -> Iterator[Row]:
+    annotators, experts = QUICK_CLASS if options.quick else CLASSES[name]
+    rounds = 2 if options.quick else options.seconds // people.PACE_SECONDS
     with tempfile.TemporaryDirectory(prefix="cristae-classroom-") as home:
-        environment = os.environ | {
-            "CRISTAE_HOME": home,
-            "DATABASE_URL": database_url,
-            "CELERY_BROKER_URL": "",
-        }
-        command = [sys.executable, __file__, "--class", str(students), str(seconds)]
-        run = json.loads(subprocess.check_output(command, env=environment))
-    pace = students / PACE_SECONDS
-    rows = [
-        *(
-            (f"{kind}, 95th percentile", f"{run[kind]:.0f} ms", "under 300", run[kind] < 300)
-            for kind in ("answer", "next", "image")
-        ),
-        ("answers a second", f"{run['rate']:.1f}", f"about {pace:g}", run["rate"] > 0.9 * pace),
-        ("errors", run["errors"], "0", run["errors"] == 0),
-        ("answers lost or doubled", run["astray"], "0", run["astray"] == 0),
-        ("consensus caught up after", f"{run['lag']:.1f} s", "", None),
-        ("masks made", run["masks"], "", None),
-    ]
-    for measure, figure, target, met in rows:
-        verdict = "" if met is None else "yes" if met else "NO"
-        print(f"{f'{students} on {database}: {measure}':<48}{figure:<12}{target:<12}{verdict}", flush=True)
+        (imports := Path(home, "imports")).mkdir()
+        site = {"CRISTAE_HOME": home, "CRISTAE_IMPORT_FOLDERS": str(imports), "DATABASE_URL": database_url}
+        command = [
+            sys.executable,
+            __file__,
+            "--class",
+            json.dumps([annotators, experts, options.quick, rounds]),
+        ]
+        environment = os.environ | site | {"CELERY_BROKER_URL": ""}
+        with Path(home, "log").open("w+") as log:
+            child = subprocess.run(command, env=environment, stdout=subprocess.PIPE, stderr=log)
+        if child.returncode:
+            sys.exit(Path(home, "log").read_text()[-5000:])
+    run, due = json.loads(child.stdout), (annotators + experts) * rounds
+    title = f"{annotators} + {experts} on {'PostgreSQL' if database_url else 'SQLite'}"
+    for who, what in {"annotator": "Submit to next image", "expert": "an expert's request"}.items():
+        median, p95, longest = (1000 * wait for wait in run["waits"].get(who, [np.inf] * 3))
+        figure = f"{p95:.0f} ms (median {median:.0f}, longest {longest:.0f})"
+        yield f"{title}: {what}, p95", figure, f"< {TARGET_MS} ms", p95 < TARGET_MS
+    yield f"{title}: submissions", f"{run['submissions']:,}", f"{due:,}", run["submissions"] == due
+    yield f"{title}: errors", " ".join([str(len(run["errors"])), *run["errors"][:1]]), "0", not run["errors"]
+    yield f"{title}: lost or doubled", str(run["astray"]), "0", run["astray"] == 0
+    yield (
+        f"{title}: imports",
+        f"{run['imports']} of {run['megabytes']:.0f} MB",
+        "1 or more",
+        run["imports"] > 0,
+    )
+    parts = ", ".join(f"{part} {ms:.1f}" for part, ms in sorted(run["cpu"].items(), reverse=True))
+    yield f"{title}: CPU ms a submission", parts, "", None
+    lag = (
+        "still behind" if run["lag"] is None else f"{run['masks']:,} masks, {run['lag']:.0f} s after the end"
+    )
+    yield f"{title}: consensus caught up", lag, "", None
+
+
+def rows(options: argparse.Namespace) -> Iterator[Row]:
+    if "sqlite" in options.rows:
+        yield from class_rows("sqlite", "", options)
+    if "postgres" in options.rows:
+        if problem := postgres_problem(options.postgres):
+            yield "a class on PostgreSQL", problem, "", None
+            return
+        with scratch_database(options.postgres) as url:
+            yield from class_rows("postgres", url, options)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--class", dest="child", nargs=2, type=int, help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    arguments = parser(__doc__, list(CLASSES))
+    add_postgres_option(arguments)
+    arguments.add_argument("--seconds", type=int, default=60, help="how long each class works")
+    arguments.add_argument("--class", dest="child", help=argparse.SUPPRESS)
+    options = arguments.parse_args()
     if options.child:
-        print(json.dumps(run_class(*options.child)))
-        return
-    seconds = 10 if options.quick else 60
-    print(f"{'measure':<48}{'figure':<12}{'target':<12}met")
-    report("SQLite", "", 8 if options.quick else 40, seconds)
-    if os.environ.get("DATABASE_URL", "").startswith("postgres"):
-        with scratch_database(os.environ["DATABASE_URL"]) as url:
-            report("PostgreSQL", url, 8 if options.quick else 200, seconds)
+        print(json.dumps(run_class(*json.loads(options.child))))
     else:
-        print("PostgreSQL was not measured: set DATABASE_URL.")
+        print_table(rows(options))
 
 
 if __name__ == "__main__":

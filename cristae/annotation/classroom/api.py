@@ -1,5 +1,6 @@
-from django.db.models import QuerySet
-from django.http import HttpResponse
+from uuid import UUID
+
+from django.http import Http404, HttpResponse
 from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
@@ -50,21 +51,20 @@ class OutlinesField(serializers.ListField):
 class ClassroomAnswerSerializer(serializers.Serializer):
     outlines = OutlinesField(help_text="Polygons of x, y within one frame. None at all is an answer too.")
     confidence = serializers.IntegerField(min_value=1, max_value=5)
+    next = serializers.BooleanField(default=False, help_text="Reply as `next` does, which saves a request.")
 
 
 class ClassroomViewSet(ProjectViewSet):
     queryset = Assignment.objects.none()
     serializer_class = ClassroomTurnSerializer
     roles = (Role.ANNOTATOR,)
-    lookup_field = "subject__token"
     lookup_url_kwarg = "token"
-    lookup_value_regex = "[0-9a-f-]{36}"
+    lookup_value_regex = "[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}"
 
-    def get_queryset(self) -> QuerySet[Assignment]:
-        if getattr(self, "swagger_fake_view", False):
-            return Assignment.objects.none()
-        related = ("annotator", "subject__project", "subject__patch__dataset")
-        return selectors.assignments_of(self.member).select_related(*related)
+    def get_object(self) -> Assignment:
+        if assignment := selectors.assignment_by_token(self.member, UUID(self.kwargs["token"])):
+            return assignment
+        raise Http404("You have not been given this subject.")
 
     @extend_schema(request=None)
     @action(detail=False, methods=["post"])
@@ -72,8 +72,8 @@ class ClassroomViewSet(ProjectViewSet):
         """The subject that the caller has in hand, else a new one. It is null when none is left for them."""
         assignment = services.assignment_next(member=self.member)
         subject = assignment and assignment.subject
-        turn = {"subject": subject and _described(subject), "answered": selectors.answers_given(self.member)}
-        return Response(ClassroomTurnSerializer(turn).data)
+        answered = selectors.answers_given(self.member)
+        return Response({"subject": subject and _described(subject), "answered": answered})
 
     @_by_token
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
@@ -82,12 +82,14 @@ class ClassroomViewSet(ProjectViewSet):
         return image_response(frame_strip(self.get_object().subject.patch), "image/jpeg")
 
     @_by_token
-    @extend_schema(request=ClassroomAnswerSerializer, responses={204: None})
+    @extend_schema(request=ClassroomAnswerSerializer, responses={200: ClassroomTurnSerializer, 204: None})
     @action(detail=True, methods=["post"])
     def answer(self, request: Request, token: str) -> Response:
         """Sending it again is harmless: the first answer stands."""
-        services.assignment_answer(assignment=self.get_object(), **self.validated(ClassroomAnswerSerializer))
-        return Response(status=204)
+        assignment, answer = self.get_object(), self.validated(ClassroomAnswerSerializer)
+        wants_next = answer.pop("next")
+        services.assignment_answer(assignment=assignment, **answer)
+        return self.next(request) if wants_next else Response(status=204)
 
     @_by_token
     @extend_schema(request=None, responses={204: None})
@@ -100,7 +102,7 @@ class ClassroomViewSet(ProjectViewSet):
 def _described(subject: Subject) -> dict[str, object]:
     height, width = subject_shown_shape(subject)
     return {
-        "token": subject.token,
+        "token": str(subject.token),
         "height": height,
         "width": width,
         "frames": patch_frame_count(subject.patch),

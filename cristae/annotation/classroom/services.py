@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cristae.annotation.batches.frames import subject_shown_shape
@@ -19,6 +20,7 @@ from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.limits import MAX_OUTLINE_VERTICES, MAX_OUTLINES_PER_CLASSIFICATION
 from cristae.platform.accounts.access import Member
+from cristae.platform.core.compiled import compiled, compiled_update
 
 HOLD = timedelta(minutes=20)
 _FARTHEST_POINT = 1e6
@@ -27,15 +29,14 @@ _FARTHEST_POINT = 1e6
 def assignment_next(*, member: Member) -> Assignment | None:
     """The subject that this person has in hand, else a new one, else None. Asking again changes nothing."""
     annotator = annotator_of_member(member=member)
-    in_hand = annotator.assignments.filter(held_until__isnull=False)
-    if (current := in_hand.first()) and _resume(current):
+    if (current := _in_hand(annotator)) and _resume(current):
         return current
     try:
-        taken = (_take_from(batch, annotator) for batch in selectors.batches_open_here(member.project))
-        return next(filter(None, taken), None)
+        batches = selectors.batches_on_offer(project=member.project.pk)
+        return next(filter(None, (_take_from(batch, annotator) for batch in batches)), None)
     except IntegrityError:
         # The same person asked twice at once, and the other request won.
-        return in_hand.first()
+        return _in_hand(annotator)
 
 
 def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confidence: int) -> None:
@@ -62,7 +63,16 @@ def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confid
 
 def assignment_release(*, assignment: Assignment) -> None:
     """Give up the place. This person is not given the subject again."""
-    Assignment.objects.filter(pk=assignment.pk).update(held_until=None)
+    _release(pk=assignment.pk)
+
+
+@compiled_update
+def _release(*, pk: int) -> tuple[QuerySet, dict[str, Any]]:
+    return Assignment.objects.filter(pk=pk), {"held_until": None}
+
+
+def _in_hand(annotator: Annotator) -> Assignment | None:
+    return next(iter(selectors.assignments_in_hand(annotator=annotator.pk)), None)
 
 
 def _take_from(batch: Batch, annotator: Annotator) -> Assignment | None:
@@ -74,9 +84,8 @@ def _take_from(batch: Batch, annotator: Annotator) -> Assignment | None:
             for subject_id in subject_ids:
                 with transaction.atomic():
                     if subject := _locked_if_free(subject_id, annotator.pk, may_share=may_share):
-                        return annotator.assignments.create(
-                            subject=subject, patch_id=subject.patch_id, held_until=timezone.now() + HOLD
-                        )
+                        held = {"patch_id": subject.patch_id, "held_until": timezone.now() + HOLD}
+                        return Assignment.objects.create(annotator=annotator, subject=subject, **held)
     return None
 
 
@@ -92,14 +101,17 @@ def _resume(assignment: Assignment) -> bool:
         return False
 
 
+@compiled
+def _locked(*, pk: int) -> QuerySet[Subject]:
+    locked = Subject.objects.select_for_update(of=["self"], no_key=True).filter(pk=pk)
+    return locked.select_related("batch", "patch__dataset").defer(*selectors.BULKY_FIELDS)
+
+
 def _locked_if_free(subject_id: int, annotator_id: int, *, may_share: bool) -> Subject | None:
-    locked = Subject.objects.select_for_update(of=["self"], no_key=True).select_related(
-        "batch", "patch__dataset"
-    )
-    subject = locked.get(pk=subject_id)
-    if subject.retired_at or subject.state != Subject.State.OPEN or subject.batch is None:
+    subject = next(iter(_locked(pk=subject_id)), None)
+    if not subject or subject.retired_at or subject.state != Subject.State.OPEN or subject.batch is None:
         return None
-    held_by = selectors.holds().filter(subject=subject).values_list("annotator", flat=True)
+    held_by = selectors.holders_of(subject=subject_id, now=timezone.now())
     holders = len(set(held_by) - {annotator_id})
     has_room = subject.annotator_count + holders < subject.batch.retirement_limit
     return subject if has_room and (may_share or not holders) else None

@@ -66,10 +66,11 @@ async function attempt(step) {
   showState();
 }
 
-async function showNext() {
+/** @param {{subject: Subject | null, answered: number}} [turn] Asked for, unless it came with an answer. */
+async function showNext(turn) {
   [token, isShown] = ["", false];
-  /** @type {{subject: Subject | null, answered: number}} */
-  const { subject, answered } = await post("next");
+  /** @type {NonNullable<typeof turn>} */
+  const { subject, answered } = turn ?? (await post("next"));
   element("answered").textContent = `${answered} done`;
   workspace.hidden = !subject;
   element("finished").hidden = Boolean(subject);
@@ -96,8 +97,7 @@ function submit() {
   attempt(async () => {
     polygon.finish();
     const outlines = drawing.outlines.map((outline) => outline.map(({ x, y }) => [x, y]));
-    await post(`${token}/answer`, { outlines, confidence });
-    await showNext();
+    await showNext(await post(`${token}/answer`, { outlines, confidence, next: true }));
   });
 }
 

@@ -83,6 +83,15 @@ def test_asking_or_sending_twice_changes_nothing(dataset, student):
     assert list(Classification.objects.values_list("outline_count", "confidence")) == [(1, 3)]
 
 
+def test_an_answer_can_bring_the_next_subject(dataset, student):
+    open_here(dataset, 2)
+    client = student()
+    token, answer = take(client), {"outlines": [SQUARE], "confidence": 3, "next": True}
+    turn, again = (client.post(f"{API}/{token}/answer/", answer).json() for _ in range(2))
+    assert turn == again == client.post(f"{API}/next/").json()
+    assert (turn["answered"], turn["subject"]["token"] != token) == (1, True)
+
+
 def test_a_skipped_subject_goes_to_someone_else(dataset, student):
     open_here(dataset, 1, retirement_limit=1)
     first, second = student(), student()

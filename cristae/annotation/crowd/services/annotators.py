@@ -11,10 +11,20 @@ from cristae.errors import InputError
 from cristae.platform.accounts.access import Member
 from cristae.platform.accounts.models import User
 from cristae.platform.accounts.tokens import hash_secret, new_secret
+from cristae.platform.core.compiled import compiled
+
+
+@compiled
+def annotators_by_key(*, project: int, source: str, keys: list[str]) -> QuerySet[Annotator]:
+    return Annotator.objects.filter(project=project, source=source, key__in=keys)
 
 
 def annotator_of_member(*, member: Member) -> Annotator:
     """Who this person is on the built-in page."""
+    for known in annotators_by_key(
+        project=member.project.pk, source=Source.CLASSROOM, keys=[str(member.user.pk)]
+    ):
+        return known
     return Annotator.objects.get_or_create(
         project=member.project,
         source=Source.CLASSROOM,

@@ -9,17 +9,19 @@ from typing import Any
 
 import orjson
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from cristae.annotation.batches.frames import subject_shown_shape
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.crowd.models import Annotator, Change, Classification, Source
 from cristae.annotation.crowd.outlines import encode_outlines
+from cristae.annotation.crowd.services.annotators import annotators_by_key
 from cristae.annotation.crowd.services.scheduling import crowd_update_soon
 from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.platform.accounts.models import Project
+from cristae.platform.core.compiled import compiled, compiled_update
 
 _LONGEST_TEXT = 200
 _STORED_FIELDS = ("pk", "subject_id", "annotator_id", "external_id", "created_at", "counted")
@@ -64,8 +66,7 @@ def classifications_record(*, project: Project, source: Source, received: Sequen
 def classifications_store(*, project: Project, source: Source, received: Sequence[Received]) -> Recorded:
     """The first half of `classifications_record`, for a caller with a transaction of its own."""
     places = _lock_and_count_places(project, {item.subject_id for item in received})
-    earlier = Classification.objects.filter(subject__in=list(places), source=source)
-    stored = list(earlier.values_list(*_STORED_FIELDS, named=True))
+    stored = _stored_answers(subjects=list(places), source=source)
     known = {(row.subject_id, row.external_id) for row in stored}
     by_id = {(item.subject_id, _plain(item.answer.classification_id)): item for item in received}
     fresh = [item for key, item in by_id.items() if key not in known]
@@ -82,10 +83,26 @@ def classifications_store(*, project: Project, source: Source, received: Sequenc
     return Recorded(added=len(rows), uncounted=len(rows) - len(changes), known=len(received) - len(rows))
 
 
+@compiled
+def _stored_answers(*, subjects: list[int], source: str) -> QuerySet:
+    earlier = Classification.objects.filter(subject__in=subjects, source=source)
+    return earlier.values_list(*_STORED_FIELDS, named=True)
+
+
+@compiled
+def _locked_subjects(*, ids: list[int]) -> QuerySet:
+    rows = Subject.objects.filter(pk__in=ids).order_by("pk").select_for_update(of=["self"], no_key=True)
+    return rows.values_list("pk", "project", "batch__retirement_limit", "annotator_count")
+
+
+@compiled_update
+def _count_annotators(*, ids: list[int], gain: int) -> tuple[QuerySet, dict[str, Any]]:
+    return Subject.objects.filter(pk__in=ids), {"annotator_count": F("annotator_count") + gain}
+
+
 def _lock_and_count_places(project: Project, ids: Collection[int]) -> dict[int, int]:
     """How many more answers each subject takes before it reaches its limit."""
-    rows = Subject.objects.filter(pk__in=ids).order_by("pk").select_for_update(of=["self"], no_key=True)
-    found = rows.values_list("pk", "project", "batch__retirement_limit", "annotator_count")
+    found = _locked_subjects(ids=list(ids))
     places = {pk: limit - count for pk, owner, limit, count in found if limit and owner == project.pk}
     if missing := set(ids) - set(places):
         raise InputError(f"Subject {min(missing)} is in none of this project's batches.")
@@ -105,12 +122,11 @@ def _annotator_ids(
     for item in received:
         key = _plain(item.answer.annotator)
         names[key] = _plain(item.annotator_name) or names.get(key, "")
-    people = Annotator.objects.filter(project=project, source=source, key__in=list(names))
-    found = list(people)
+    found = annotators_by_key(project=project.pk, source=source, keys=list(names))
     if new := {_plain(item.answer.annotator) for item in fresh} - {person.key for person in found}:
         rows = [Annotator(project=project, source=source, key=key, name=names[key]) for key in sorted(new)]
         Annotator.objects.bulk_create(rows, ignore_conflicts=True)
-        found = list(people.all())
+        found = annotators_by_key(project=project.pk, source=source, keys=list(names))
     unnamed = [person for person in found if names[person.key] and not person.name]
     for person in unnamed:
         person.name = names[person.key]
@@ -160,7 +176,7 @@ def _count_first_answers(rows: list[Classification], stored: Sequence[Any]) -> N
     for subject_id, gain in newcomers.items():
         by_gain[gain].append(subject_id)
     for gain, ids in by_gain.items():
-        Subject.objects.filter(pk__in=ids).update(annotator_count=F("annotator_count") + gain)
+        _count_annotators(ids=ids, gain=gain)
 
 
 def _arrival(row: Classification) -> tuple[datetime, int, str]:

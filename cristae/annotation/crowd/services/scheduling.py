@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 from django.db import connection, transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from cristae.annotation.crowd.models import Change, Crowd
 from cristae.platform.accounts.models import Project
+from cristae.platform.core.compiled import compiled
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 
@@ -30,15 +31,23 @@ def crowd_update_soon(*, project: Project) -> Job:
     if connection.in_atomic_block:
         # A job that is running now may finish before our changes become visible to it.
         transaction.on_commit(lambda: crowd_update_soon(project=project))
-    crowd = Crowd.objects.filter(project=project).select_related("updating_job").only("updating_job").first()
-    if crowd and crowd.updating_job and crowd.updating_job.status == Job.Status.RUNNING:
-        return crowd.updating_job
+    for job in _jobs_that_will_look(project=project.pk):
+        # Within a transaction, `job_start` holds a waiting job back until our changes are visible.
+        if job.status == Job.Status.RUNNING or not connection.in_atomic_block:
+            return job
     just_failed = update_jobs(project).filter(
         status=Job.Status.FAILED, finished_at__gt=timezone.now() - _PAUSE_AFTER_FAILURE
     )
     return just_failed.last() or job_start(
         kind=UPDATE_JOB, title="Update consensus and scores", project=project, by=None
     )
+
+
+@compiled
+def _jobs_that_will_look(*, project: int) -> QuerySet[Job]:
+    at_work = Q(Exists(Crowd.objects.filter(updating_job=OuterRef("pk"))), status=Job.Status.RUNNING)
+    jobs = Job.objects.filter(project=project, kind=UPDATE_JOB)
+    return jobs.filter(at_work | Q(status=Job.Status.QUEUED, attempts=0)).order_by("pk")
 
 
 def crowds_resume() -> None:

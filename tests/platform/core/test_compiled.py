@@ -1,0 +1,47 @@
+from datetime import timedelta
+
+import pytest
+from django.db.models import F
+from django.utils import timezone
+
+from cristae.annotation.batches.models import Subject
+from cristae.platform.core.compiled import compiled, compiled_update
+from tests.support.factories import make_batch, make_dataset
+
+
+def matching(*, ids, since, token):
+    rows = Subject.objects.filter(pk__in=ids, created_at__gte=since).exclude(token=token)
+    return rows.select_related("batch").order_by("pk")
+
+
+def test_a_compiled_query_gives_what_the_orm_gives(project, django_assert_num_queries):
+    first, second, third = make_batch(make_dataset(project)).subjects.order_by("pk")
+    quick, hour = compiled(matching), timedelta(hours=1)
+    for ids, since, expected in [
+        ([first.pk], first.created_at, [first]),
+        ([second.pk], first.created_at, [second]),
+        ([third.pk], first.created_at, []),
+        ([first.pk], first.created_at + hour, []),
+        ([first.pk, second.pk, third.pk], first.created_at, [first, second]),
+    ]:
+        with django_assert_num_queries(1):
+            found = quick(ids=ids, since=since, token=third.token)
+            described = [(row.token, row.created_at, row.batch.early_retirement) for row in found]
+        assert described == [(row.token, row.created_at, True) for row in expected]
+
+
+def test_a_compiled_update_changes_only_its_rows(project):
+    subjects = make_batch(make_dataset(project)).subjects.order_by("pk")
+    ids = [subject.pk for subject in subjects]
+
+    @compiled_update
+    def count(*, ids, gain):
+        return Subject.objects.filter(pk__in=ids), {"annotator_count": F("annotator_count") + gain}
+
+    assert [count(ids=ids[:1], gain=1), count(ids=ids[1:2], gain=2), count(ids=ids[1:], gain=4)] == [1, 1, 2]
+    assert list(subjects.values_list("annotator_count", flat=True)) == [1, 6, 4]
+
+
+def test_a_query_that_reads_the_clock_is_refused(db):
+    with pytest.raises(TypeError, match="Make it an argument"):
+        compiled(lambda: Subject.objects.filter(created_at__lt=timezone.now()))()
