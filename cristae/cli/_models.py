@@ -7,7 +7,9 @@ from typing import Any
 import click
 
 from cristae.cli._output import path_type, print_result
+from cristae.instances.classes import DEFAULT_CLASSES
 from cristae.training import PRESETS, ModelCard
+from cristae.training.presets import SIZES
 
 device_option = click.option(
     "--device", default="auto", show_default=True, help="auto, cpu, mps, cuda or cuda:N."
@@ -25,6 +27,7 @@ _TRAINING_OPTIONS = (
     click.option(
         "--preset", type=click.Choice(list(PRESETS)), help="[default: compact; mitonet on a CUDA GPU]"
     ),
+    click.option("--size", type=click.Choice(SIZES), help="[default: small; paper on a CUDA GPU]"),
     click.option("--minutes", type=float, help="Train for this long.  [default: 10]"),
     click.option(
         "--iterations", type=int, help="Train for this many steps; with --minutes, for at most this many."
@@ -51,11 +54,14 @@ def training_options(command: Callable) -> Callable:
 
 def print_card(model: Path, card: ModelCard, *, as_json: bool) -> None:
     size = f"{card.pixel_size_nm:g} nm" if card.pixel_size_nm else "unknown"
+    name = f"{card.preset}, {card.size} size" if card.size else card.preset
     lines = [
-        f"{model}: {card.preset} ({card.origin})",
+        f"{model}: {name} ({card.origin})",
         f"Pixel size: {size}; scale: {card.scale:g}",
         f"Encoder: {card.encoder_weights or 'from scratch'}",
     ]
+    if card.classes != DEFAULT_CLASSES:
+        lines.append("Classes: " + ", ".join(f"{one.name} ({one.kind})" for one in card.classes))
     if card.steps:
         images = sum(card.sources.values())
         lines.append(f"{card.steps} steps on {images} images in {card.seconds:.0f} s ({card.device})")
@@ -64,7 +70,12 @@ def print_card(model: Path, card: ModelCard, *, as_json: bool) -> None:
 
 
 def describe_scores(scores: dict[str, Any]) -> list[str]:
-    return [
-        f"{source}: IoU {score['iou']:.3f}, F1@50 {score['f1_50']:.3f} on {score['images']} images"
-        for source, score in scores["sources"].items()
-    ]
+    lines = []
+    for source, score in scores["sources"].items():
+        lines.append(
+            f"{source}: IoU {score['iou']:.3f}, F1@50 {score['f1_50']:.3f} on {score['images']} images"
+        )
+        if len(ious := score.get("class_ious", {})) > 1:
+            each = ", ".join(f"{name} {iou:.3f}" for name, iou in ious.items())
+            lines.append(f"  mean IoU {score['mean_iou']:.3f}: {each}")
+    return lines

@@ -20,6 +20,12 @@ from cristae.cli._output import TerminalProgress, json_option, path_type
     "--teacher", type=path_type, metavar="MODEL", help="A model that labels the --unlabelled images."
 )
 @click.option("--unlabelled", type=path_type, help="A folder of 2D images to learn from as well.")
+@click.option(
+    "--helper-classes",
+    nargs=3,
+    metavar="CLASS LOOKALIKE ENCLOSED",
+    help="For resnet-unet.  [default: ER, nuclear membrane and nucleus, if DATA has them]",
+)
 @scale_option
 @device_option
 @float32_option
@@ -37,6 +43,7 @@ def command(
 ) -> None:
     """Train a model on DATA, a CEM-MitoLab folder: <source>/images/ and <source>/masks/.
 
+    The 3D presets need stacks there. A classes.json names classes other than mitochondria.
     If a run is stopped, the same command continues it.
     """
     settings = training.TrainingSettings(**choices)

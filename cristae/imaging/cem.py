@@ -127,11 +127,12 @@ def is_cem_folder(root: Path) -> bool:
     return bool(_source_folders(Path(root)))
 
 
-def find_pairs(root: Path | str) -> list[Pair]:
+def find_pairs(root: Path | str, *, for_training: bool = False) -> list[Pair]:
     """Every image under `root` with the mask of the same name, in natural order, checked by their headers.
 
     `root` holds source folders, or is one. Files that are not images are skipped. An image without a mask,
-    a mask without an image and a mask of another shape are refused by name.
+    a mask without an image and a mask of another shape are refused by name. `for_training` also allows
+    stacks, and a source with a `classes.json` of its own.
     """
     root = Path(root)
     if not root.is_dir():
@@ -140,10 +141,9 @@ def find_pairs(root: Path | str) -> list[Pair]:
     problems: list[str] = []
     classes = read_classes(root)
     for folder in _source_folders(root):
-        pairs += _pairs_in(
-            folder, folder.resolve().name if folder == root else folder.name, classes, problems
-        )
-    problems += filter(None, map(_shape_problem, pairs))
+        own = read_classes(folder) if for_training and _child(folder, CLASSES_FILE) else classes
+        pairs += _pairs_in(folder, folder.resolve().name if folder == root else folder.name, own, problems)
+    problems += filter(None, (_shape_problem(pair, stacks=for_training) for pair in pairs))
     if problems:
         more = [f"There are {len(problems)} problems in all."] if len(problems) > _PROBLEMS_SHOWN else []
         raise InputError(" ".join(problems[:_PROBLEMS_SHOWN] + more))
@@ -197,12 +197,12 @@ def _by_name(folder: Path | None, problems: list[str]) -> dict[str, Path]:
     return files
 
 
-def _shape_problem(pair: Pair) -> str | None:
+def _shape_problem(pair: Pair, *, stacks: bool) -> str | None:
     image = open_volume(pair.image_path, channel=0).shape
-    if image[0] != 1:
+    if image[0] != 1 and not stacks:
         return f"{pair.image_path} has {image[0]} slices; images in this layout are 2D."
     for path in (pair.mask_path, *pair.further_mask_paths):
         if (mask := open_volume(path, channel=0).shape) != image:
-            mask_size = describe_shape(mask[1:] if mask[0] == 1 else mask)
-            return f"{path} is {mask_size}, but its image is {describe_shape(image[1:])}."
+            sizes = [describe_shape(shape[1:] if shape[0] == 1 else shape) for shape in (mask, image)]
+            return f"{path} is {sizes[0]}, but its image is {sizes[1]}."
     return None

@@ -8,19 +8,28 @@ from typing import Any, Literal
 
 from cristae import __version__
 from cristae.errors import InputError
-from cristae.training.presets import preset_named
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, classes_from_json, classes_to_json
+from cristae.training.presets import Preset, preset_named
 from cristae.training.settings import SCALE_RANGE, require_positive
 
 CARD_FILE = "card.json"
 WEIGHTS_FILE = "weights.safetensors"
 FORMAT_VERSION = 1
+MAX_MEMBERS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelCard:
     preset: str
-    origin: Literal["trained", "imported", "swav"] = "trained"
+    size: str | None = None
+    """`small` or `paper`. None for a preset of one size."""
+    classes: Classes = DEFAULT_CLASSES
+    helper_classes: list[str] = field(default_factory=list)
+    """A class, the lookalike that was learnt as part of it, and what the lookalike encloses."""
+    origin: Literal["trained", "imported", "swav", "ensemble"] = "trained"
     """A `swav` model has only its encoder trained: it can start a training run, but cannot segment."""
+    members: list[dict[str, Any]] = field(default_factory=list)
+    """Of an ensemble, best first: the `weights_sha256` of each, and the `mean_iou` that ranked it."""
     scale: float = 1.0
     """How many pixels of the training images made one pixel of the network's input."""
     pixel_size_nm: float | None = None
@@ -47,10 +56,19 @@ class ModelCard:
     weights_sha256: str = ""
 
     def __post_init__(self) -> None:
-        preset_named(self.preset)
+        preset_named(self.preset, self.size)
+        names = {label_class.name for label_class in self.classes}
+        if self.helper_classes and not len(self.helper_classes) == len(names & {*self.helper_classes}) == 3:
+            raise InputError("Its helper classes are not three of its classes.")
+        if len(self.members) > MAX_MEMBERS:
+            raise InputError(f"An ensemble has at most {MAX_MEMBERS} members.")
         if not SCALE_RANGE[0] <= self.scale <= SCALE_RANGE[1]:
             raise InputError(f"A model cannot have the scale {self.scale}.")
         require_positive("pixel size", self.pixel_size_nm)
+
+    @property
+    def recipe(self) -> Preset:
+        return preset_named(self.preset, self.size)
 
     @property
     def pretrained(self) -> bool:
@@ -62,7 +80,7 @@ class ModelCard:
         return None if self.pixel_size_nm is None else self.pixel_size_nm * self.scale
 
     def as_json(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, **asdict(self)}
+        return {"format_version": FORMAT_VERSION, **asdict(self), "classes": classes_to_json(self.classes)}
 
 
 def read_card(model: Path | str) -> ModelCard:
@@ -80,6 +98,8 @@ def read_card(model: Path | str) -> ModelCard:
         document = json.loads(path.read_bytes())
         if document["format_version"] > FORMAT_VERSION:
             raise InputError("it was written by a newer Cristae; upgrade to use it.")
+        if "classes" in document:
+            document["classes"] = classes_from_json(document["classes"])
         known = {entry.name for entry in fields(ModelCard)}
         return ModelCard(**{name: value for name, value in document.items() if name in known})
     except InputError as error:

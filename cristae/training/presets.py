@@ -1,8 +1,12 @@
 """The kinds of model that can be trained, each with its recipe. Readable without torch."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from cristae.errors import InputError
+
+SIZES = ("small", "paper")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Preset:
     name: str
     summary: str
     encoder: str
+    """The ImageNet ResNet that it can start from, or "" if it has none."""
     augmentation: Augmentation
     batch_size: int
     learning_rate: float
@@ -33,6 +38,61 @@ class Preset:
     """The probability above which a pixel is foreground."""
     context: int
     """Pixels of surroundings that a tile needs on each side."""
+    coding: str = "centres"
+    """Its targets, and its way from outputs to labels: a key of `CODINGS`."""
+    size: str = "small"
+    paper: "Preset | None" = None
+    """The same network at the size, and with the recipe, of its paper."""
+    shape: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Keywords for its network."""
+    depth: int = 1
+    """The slices in a crop."""
+    tile_size: int = 1024
+    foreground_share: float = 0.0
+    """The share of crops that are drawn again when they hold no label."""
+    equalises: bool = False
+    """Whether slices go through CLAHE first."""
+    has_helper_classes: bool = False
+    starts_from_any: bool = False
+    """Whether a model of another preset can start it, by being imitated."""
+    edge_sigma: float = 6.0
+    """How far from an edge the `weighted classes` coding raises weights."""
+
+    @property
+    def is_3d(self) -> bool:
+        return self.depth > 1
+
+    @property
+    def context_slices(self) -> int:
+        """Slices of surroundings that a block needs on each side."""
+        return min(self.depth // 2, 3)
+
+
+_SMALL = Preset(
+    name="",
+    summary="",
+    encoder="",
+    augmentation=Augmentation(64, (0.75, 1.3), brightness=0.12, contrast=0.3, noise=0.03, mirror_edges=True),
+    batch_size=8,
+    learning_rate=0.008,
+    weight_decay=0.05,
+    warmup_share=0.1,
+    centre_sigma=0.0,
+    object_diameter=22.0,
+    threshold=0.5,
+    context=64,
+    coding="classes",
+    foreground_share=0.6,
+)
+_SMALL_3D = replace(_SMALL, depth=3, batch_size=4, tile_size=512)
+_SMALL_RESIDUAL = {"widths": (12, 24, 40), "reaches": ((1, 1), (1, 3), (1, 3, 1)), "stride": 2}
+
+
+def _in_two_sizes(small: Preset, *, crop_size: int, **paper: Any) -> Preset:
+    """`paper` holds what differs at the paper's size, whose network takes no keywords."""
+    augmentation = replace(small.augmentation, crop_size=crop_size, contrast=0.2, noise=0.0)
+    defaults = {"size": "paper", "shape": {}, "object_diameter": None, "context": 128, "weight_decay": 0.01}
+    return replace(small, paper=replace(small, augmentation=augmentation, **defaults | paper))
 
 
 PRESETS = {
@@ -79,12 +139,96 @@ PRESETS = {
             object_diameter=None,
             threshold=0.3,
             context=128,
+            size="paper",
+        ),
+        _in_two_sizes(
+            replace(
+                _SMALL,
+                name="u2d-bc",
+                summary="A 2D U-Net for masks and contours, parted by a watershed (MitoEM).",
+                coding="contours",
+                shape={"widths": (16, 32, 48), "dropouts": (0, 0, 0), "style": "norm", "stride": 2},
+            ),
+            crop_size=256,
+            learning_rate=0.001,
+        ),
+        _in_two_sizes(
+            replace(
+                _SMALL_3D,
+                name="u3d-bc",
+                summary="A 3D U-Net for masks and contours, parted by a 3D watershed (MitoEM).",
+                coding="contours",
+                shape=_SMALL_RESIDUAL,
+            ),
+            crop_size=224,
+            depth=17,
+            batch_size=2,
+            learning_rate=0.002,
+            context=64,
+            tile_size=384,
+        ),
+        _in_two_sizes(
+            replace(
+                _SMALL_3D,
+                name="hybrid-2d3d",
+                summary="A 2D U-Net under a 3D pyramid, for many classes at once (Guay et al.).",
+                coding="weighted classes",
+                shape={"widths": (12, 24, 48), "convolutions": 1, "style": "norm", "stride": 2},
+                edge_sigma=3.0,
+            ),
+            crop_size=304,
+            depth=5,
+            batch_size=1,
+            learning_rate=0.001,
+            edge_sigma=6.0,
+            context=64,
+            tile_size=320,
+        ),
+        _in_two_sizes(
+            replace(
+                _SMALL_3D,
+                name="resunet3d",
+                summary="A 3D residual U-Net that can start from any trained model (Xie et al.).",
+                shape=_SMALL_RESIDUAL,
+                equalises=True,
+                starts_from_any=True,
+            ),
+            crop_size=160,
+            depth=18,
+            batch_size=2,
+            learning_rate=0.002,
+            context=64,
+            tile_size=384,
+        ),
+        _in_two_sizes(
+            replace(
+                _SMALL,
+                name="resnet-unet",
+                summary="A ResNet U-Net for ER, told from nuclear membrane (Liu et al.).",
+                encoder="resnet18",
+                shape={"depths": (1, 1, 1), "bottleneck": False, "widths": (16, 32, 48, 64)},
+                learning_rate=0.004,
+                has_helper_classes=True,
+            ),
+            crop_size=256,
+            encoder="resnet50",
+            learning_rate=0.001,
         ),
     )
 }
 
 
-def preset_named(name: str) -> Preset:
+def preset_named(name: str, size: str | None = None) -> Preset:
+    """Without a `size`, the smallest that the preset has."""
     if name not in PRESETS:
         raise InputError(f"There is no preset called {name!r}. Choose from {', '.join(PRESETS)}.")
-    return PRESETS[name]
+    preset = PRESETS[name]
+    if size in (None, preset.size):
+        return preset
+    if size == "paper" and preset.paper:
+        return preset.paper
+    if size not in SIZES:
+        raise InputError(f"There is no size called {size!r}. Choose {' or '.join(SIZES)}.")
+    raise InputError(
+        f"{name} has one size. The small Panoptic-DeepLab is compact, and the paper's is mitonet."
+    )

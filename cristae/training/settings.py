@@ -1,10 +1,12 @@
 """What a user can choose about training and segmenting. Readable without torch."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cristae.errors import InputError
-from cristae.training.presets import preset_named
+from cristae.instances.classes import LabelClass
+from cristae.training.presets import SIZES, preset_named
 
 MODES = ("2d", "stack", "ortho")
 DEFAULT_MINUTES = 10.0
@@ -21,6 +23,13 @@ class TrainingSettings:
 
     preset: str | None = None
     """Defaults to that of the starting model, else `mitonet` on a CUDA GPU and `compact` elsewhere."""
+    size: str | None = None
+    """`small` or `paper`. Defaults to that of the starting model, else `paper` on a CUDA GPU."""
+    helper_classes: Sequence[str] | None = None
+    """For `resnet-unet`: the names of a class, of its lookalike, and of what the lookalike encloses.
+
+    Defaults to the classes named ER, nuclear membrane and nucleus, if there are such.
+    """
     minutes: float | None = None
     iterations: int | None = None
     seed: int = 0
@@ -39,8 +48,17 @@ class TrainingSettings:
     """With more than one, each takes a GPU (or some of the cores) and a batch of its own."""
 
     def __post_init__(self) -> None:
-        if self.preset is not None:
-            preset_named(self.preset)
+        if self.preset is not None or self.size not in SIZES:
+            preset_named(self.preset or "compact", self.size)
+        if (
+            self.helper_classes
+            and not len(self.helper_classes)
+            == len({LabelClass(name).slug for name in self.helper_classes})
+            == 3
+        ):
+            raise InputError(
+                "Helper classes are three: a class, its lookalike, and what the lookalike encloses."
+            )
         for name in ("minutes", "iterations", "batch_size", "learning_rate", "processes"):
             require_positive(name, getattr(self, name))
         _require_scale(self.scale)

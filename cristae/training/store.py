@@ -10,7 +10,8 @@ from safetensors.torch import load_file, save
 from cristae.errors import InputError
 from cristae.files import require_replaceable, sha256, staged
 from cristae.training.card import CARD_FILE, WEIGHTS_FILE, ModelCard, read_card
-from cristae.training.networks import NETWORKS, Network
+from cristae.training.networks import Network, build_network
+from cristae.training.networks.ensemble import Ensemble
 
 
 def write_model(folder: Path, network: Network, card: ModelCard) -> ModelCard:
@@ -31,7 +32,8 @@ def read_model(folder: Path) -> tuple[Network, ModelCard]:
         raise InputError(f"{folder} has no {WEIGHTS_FILE}. Copy the whole model folder.")
     if sha256(path) != card.weights_sha256:
         raise InputError(f"{path} does not match the checksum in its card. Copy the model again.")
-    network = NETWORKS[card.preset]()
+    members = [build_network(card.recipe, len(card.classes)) for _ in card.members or range(1)]
+    network = Ensemble(members) if card.members else members[0]
     try:
         network.load_state_dict(load_file(path))
     except (SafetensorError, RuntimeError) as error:

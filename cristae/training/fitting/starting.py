@@ -9,13 +9,14 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from cristae.errors import InputError
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 from cristae.progress import Progress
 from cristae.training.card import ModelCard, read_card
 from cristae.training.devices import Device
-from cristae.training.networks import NETWORKS, Network
+from cristae.training.networks import Network, build_network
 from cristae.training.networks.pretrained import load_imagenet
-from cristae.training.presets import Preset, preset_named
+from cristae.training.presets import Preset
+from cristae.training.recipes import preset_for
 from cristae.training.settings import TrainingSettings
 from cristae.training.store import read_model
 
@@ -35,27 +36,46 @@ class Start:
 
 
 def choose_preset(settings: TrainingSettings, start_from: Path | None, device: Device) -> Preset:
-    if start_from is None:
-        return preset_named(settings.preset or ("mitonet" if device.where.type == "cuda" else "compact"))
-    name = read_card(start_from).preset
-    if settings.preset not in (None, name):
-        raise InputError(f"{start_from} is a {name} model, so it cannot be continued as {settings.preset}.")
-    return preset_named(name)
+    return preset_for(
+        settings, None if start_from is None else read_card(start_from), device.where.type, start_from
+    )
 
 
 def start_network(
-    preset: Preset, settings: TrainingSettings, start_from: Path | None, progress: Progress
+    preset: Preset,
+    settings: TrainingSettings,
+    start_from: Path | None,
+    progress: Progress,
+    classes: Classes = DEFAULT_CLASSES,
 ) -> Start:
     torch.manual_seed(settings.seed)
     if start_from is not None:
-        network, parent = read_model(start_from)
+        trained, parent = read_model(start_from)
+        # An ensemble is continued from its best member.
+        network = trained.networks()[0]
+        if parent.classes != classes:
+            network = _for_other_classes(network, build_network(preset, len(classes)))
         return Start(network, parent, parent.encoder_weights, [])
-    network = NETWORKS[preset.name]()
-    weights = load_imagenet(network.encoder, preset.encoder, progress) if settings.pretrained else None
-    if settings.pretrained and weights is None:
+    network = build_network(preset, len(classes))
+    if not (settings.pretrained and preset.encoder):
+        return Start(network, None, None, [])
+    weights = load_imagenet(network.encoder, preset.encoder, progress)
+    if weights is None:
         progress(1.0, NO_IMAGENET)
         return Start(network, None, None, [NO_IMAGENET])
     return Start(network, None, weights, [])
+
+
+def _for_other_classes(trained: Network, fresh: Network) -> Network:
+    """`fresh`, with the trained weights of every layer whose shape does not depend on the classes."""
+    theirs = trained.state_dict()
+    fresh.load_state_dict(
+        {
+            name: theirs[name] if theirs[name].shape == own.shape else own
+            for name, own in fresh.state_dict().items()
+        }
+    )
+    return fresh
 
 
 @torch.no_grad()

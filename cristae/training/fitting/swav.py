@@ -23,10 +23,11 @@ from cristae.training.fitting.loop import Run
 from cristae.training.fitting.running import complete
 from cristae.training.fitting.starting import choose_preset, start_network, work_folder
 from cristae.training.fitting.unlabelled import Unlabelled, find_unlabelled
-from cristae.training.networks import NETWORKS
+from cristae.training.networks import build_network
 from cristae.training.networks.base import normalise
 from cristae.training.networks.resnet import ResNet
-from cristae.training.presets import Augmentation, Preset
+from cristae.training.presets import PRESETS, Augmentation, Preset
+from cristae.training.recipes import require_encoder
 from cristae.training.settings import TrainingSettings
 from cristae.training.steps import Step
 from cristae.training.store import write_model
@@ -98,7 +99,7 @@ class _ViewLesson:
     batch_size: int
 
     def objective(self) -> _Swav:
-        return _Swav(NETWORKS[self.preset.name]().encoder, _SIZES[self.preset.encoder])
+        return _Swav(build_network(self.preset).encoder, _SIZES[self.preset.encoder])
 
     def batch(self, random: np.random.Generator) -> tuple[Tensor, ...]:
         size = _SIZES[self.preset.encoder]
@@ -138,12 +139,15 @@ def pretrain(
     require_model_destination(out)
     device = choose_device(settings.device, mixed_precision=settings.mixed_precision)
     preset = choose_preset(settings, start_from, device)
+    require_encoder(preset)
     size = _SIZES[preset.encoder]
     batch_size, rate = settings.batch_size or size.batch_size, settings.learning_rate or _LEARNING_RATE
     if batch_size < 2:
         raise InputError("Pretraining tells images apart, so a batch needs at least two.")
     gamma = _GAMMA if settings.gamma is None else settings.gamma
-    settings = replace(settings, preset=preset.name, batch_size=batch_size, learning_rate=rate, gamma=gamma)
+    settings = replace(
+        settings, preset=preset.name, size=preset.size, batch_size=batch_size, learning_rate=rate, gamma=gamma
+    )
     found, digest = find_unlabelled(Path(images)), hashlib.sha256()
     for index, image in enumerate(found):
         progress(0.02 * index / len(found), f"Checking image {index + 1} of {len(found)}")
@@ -160,6 +164,7 @@ def pretrain(
         weights = f"SwAV after {start.encoder_weights}" if start.encoder_weights else "SwAV"
         card = ModelCard(
             preset=preset.name,
+            size=preset.size if PRESETS[preset.name].paper else None,
             origin="swav",
             encoder_weights=weights,
             sources=dict(Counter(sources)),

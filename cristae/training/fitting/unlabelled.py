@@ -10,6 +10,7 @@ from cristae.errors import InputError
 from cristae.imaging import ArrayVolume, estimate_window, open_volume, write_labels
 from cristae.imaging.cem import Pair
 from cristae.imaging.formats.folder import image_files, visible_children
+from cristae.instances.classes import split_classes
 from cristae.progress import Progress
 from cristae.training.inference.model import Model
 from cristae.training.inference.segmenting import segment
@@ -56,8 +57,12 @@ def label_with_teacher(
         progress(index / len(images), f"The teacher is labelling image {index + 1} of {len(images)}")
         grey, size = image.read(), pixel_size_of(image.source, sizes)
         name = hashlib.sha256(f"{teacher.card.weights_sha256} {size} {grey.shape}".encode() + grey.tobytes())
-        mask = folder / f"{name.hexdigest()}.tif"
-        if not mask.exists():
-            write_labels(mask, segment(ArrayVolume(grey, (None, size, size)), teacher).labels)
-        pairs.append(Pair(image.source + TAUGHT_SUFFIX, image.path.stem, image.path, mask))
+        classes = teacher.card.classes
+        masks = [folder / f"{name.hexdigest()}-{number}.tif" for number in range(len(classes))]
+        if not masks[-1].exists():
+            labels = segment(ArrayVolume(grey, (None, size, size)), teacher).labels
+            for mask, layer in zip(masks, split_classes(labels, classes), strict=True):
+                write_labels(mask, layer)
+        source = image.source + TAUGHT_SUFFIX
+        pairs.append(Pair(source, image.path.stem, image.path, masks[0], classes, tuple(masks[1:])))
     return pairs

@@ -21,11 +21,13 @@ from cristae.files import require_replaceable, staged
 from cristae.imaging import Volume, Window
 from cristae.imaging.volume import Box, describe_shape, tile_boxes
 from cristae.imaging.window import sample_crops
+from cristae.instances.classes import classes_from_json
 from cristae.progress import Progress, silent
 from cristae.training.card import ModelCard
+from cristae.training.inference.numbering import number_through
 from cristae.training.inference.objects import measure_objects
 from cristae.training.inference.plan import Plan, make_plan
-from cristae.training.presets import preset_named
+from cristae.training.presets import Preset
 from cristae.training.settings import SegmentationSettings
 
 if TYPE_CHECKING:
@@ -70,6 +72,8 @@ class BlockJob:
             for name, value in document["plan"].items()
         }
         plan["window"] = Window(**document["plan"]["window"])
+        if "classes" in plan:
+            plan["classes"] = classes_from_json(plan["classes"])
         self.plan = Plan(**plan)
         self.name: str = document["name"]
         self.shape: tuple[int, ...] = tuple(document["shape"])
@@ -107,7 +111,7 @@ class BlockJob:
                 "weights_sha256": card.weights_sha256,
                 "plan": asdict(plan),
                 "block_shape": block,
-                "margins": _margins(plan, preset_named(card.preset).context),
+                "margins": _margins(plan, card.recipe),
             },
             indent=2,
         )
@@ -160,7 +164,9 @@ class BlockJob:
         self._store(index, box, labels, core)
 
     def _store(self, index: int, box: Box, labels: np.ndarray, core: tuple[slice, ...]) -> None:
-        record = measure_objects(labels[core], int(labels.max()), [side.start for side in box])._asdict()
+        classes = number_through(labels, self.plan.classes)
+        record = measure_objects(labels[core], len(classes), [side.start for side in box])._asdict()
+        record["classes"] = classes
         # A block's `beyond` plane is its neighbour's `first`, so the two name the same voxels.
         for axis, side in enumerate(core):
             for name, position in (("first", side.start), ("beyond", side.stop)):
@@ -171,11 +177,11 @@ class BlockJob:
             np.savez_compressed(draft, **record)
 
 
-def _margins(plan: Plan, context: int) -> list[int]:
+def _margins(plan: Plan, preset: Preset) -> list[int]:
     """Room for the network to see around a pixel, and for the median and the matching to see past a slice."""
     widest = 48 if plan.mode == "ortho" else 512
-    seeing = [min(widest, math.ceil(context * scale / 2)) for scale in plan.scales]
-    matching = [length // 2 + 2 for length in plan.median_slices]
+    seeing = [min(widest, math.ceil(preset.context * scale / 2)) for scale in plan.scales]
+    matching = [length // 2 + 2 + preset.context_slices for length in plan.median_slices]
     if plan.mode == "ortho":
         return list(map(max, seeing, matching))
     return [0 if plan.mode == "2d" else matching[0], *seeing[1:]]

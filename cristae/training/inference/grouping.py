@@ -1,12 +1,13 @@
 """Panoptic-DeepLab's post-processing: each foreground pixel joins the centre that its offset points at."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from cristae.instances import connected_instances
-from cristae.training.inference.model import Fields
 from cristae.training.networks.base import HEAD_STRIDE
 from cristae.training.networks.layers import resize
 
@@ -18,10 +19,20 @@ _MIN_CELLS = 4
 _CELL_MIDDLE = (HEAD_STRIDE - 1) / 2
 
 
+class Fields(NamedTuple):
+    """A network's answer for one image: logits (y, x), and at `HEAD_STRIDE` centres and offsets (2, y, x)."""
+
+    logits: np.ndarray
+    centres: np.ndarray
+    offsets: np.ndarray
+
+
+def enlarged(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return plane if plane.shape == shape else resize(torch.from_numpy(plane)[None, None], shape)[0, 0].numpy()
+
+
 def enlarged_logits(fields: Fields, shape: tuple[int, ...]) -> np.ndarray:
-    if fields.logits.shape == shape:
-        return fields.logits
-    return resize(torch.from_numpy(fields.logits)[None, None], shape)[0, 0].numpy()
+    return enlarged(fields.logits, shape)
 
 
 def group_pixels(fields: Fields, mask: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from cristae.imaging.volume import Box
 from cristae.instances import overlap_table
 from cristae.progress import Progress, portion, silent
 from cristae.training.inference.blocks import BlockJob
-from cristae.training.inference.objects import NOWHERE, Objects, surviving_numbers
+from cristae.training.inference.objects import NOWHERE, Objects, class_counts, surviving_numbers
 from cristae.training.inference.summary import Summary, summarise
 
 _MIN_SHARE_OF_SMALLER = 0.5
@@ -27,12 +27,15 @@ def join_blocks(job: BlockJob, out: Path | str, *, progress: Progress = silent) 
         raise ConflictError(
             f"{len(pending)} of the {len(job.boxes)} blocks in {job.folder} are not finished."
         )
-    parts = []
+    parts, part_classes = [], []
     for index in range(len(job.boxes)):
         with np.load(job.record_path(index)) as record:
             parts.append(Objects(*(record[name] for name in Objects._fields)))
+            part_classes.append(record.get("classes", np.zeros(len(parts[-1].sizes), np.uint8)))
+    classes = np.concatenate(part_classes)
     firsts = np.cumsum([0, *(len(part.sizes) for part in parts)])
     links = np.concatenate([np.zeros((2, 0), np.int64), *_links(job, firsts, portion(progress, 0, 0.1))], 1)
+    links = links[:, classes[links[0]] == classes[links[1]]]
     graph = coo_array((np.ones(links.shape[1], bool), tuple(links)), shape=(firsts[-1], firsts[-1]))
     count, owners = connected_components(graph, directed=False)
 
@@ -42,9 +45,11 @@ def join_blocks(job: BlockJob, out: Path | str, *, progress: Progress = silent) 
     )
     np.minimum.at(whole.starts, owners, pieces.starts)
     np.maximum.at(whole.stops, owners, pieces.stops)
-    numbers = surviving_numbers(whole, job.shape, job.plan)
+    whole_classes = np.zeros(count, np.uint8)
+    whole_classes[owners] = classes
+    numbers = surviving_numbers(whole, job.shape, job.plan, whole_classes)
     write_labels(out, _Joined(job, numbers[owners], firsts), progress=portion(progress, 0.1, 1))
-    return summarise(job.name, job.shape, int(numbers.max(initial=0)), job.plan)
+    return summarise(job.name, job.shape, class_counts(numbers, job.plan), job.plan)
 
 
 def _grid(job: BlockJob) -> list[int]:

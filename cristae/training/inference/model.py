@@ -10,23 +10,16 @@ import torch
 
 from cristae.errors import InputError
 from cristae.training.card import ModelCard
+from cristae.training.codings import CODINGS, Answer
 from cristae.training.devices import Device, choose_device
 from cristae.training.inference.fusing import prepare_for_inference
+from cristae.training.inference.grouping import Fields
 from cristae.training.networks import Network
-from cristae.training.networks.base import HEAD_STRIDE, INPUT_MULTIPLE, normalise
+from cristae.training.networks.base import INPUT_MULTIPLE, normalise
 from cristae.training.networks.layers import resize
-from cristae.training.presets import preset_named
 from cristae.training.store import read_model
 
 TILE_SIZE = 1024
-
-
-class Fields(NamedTuple):
-    """A network's answer for one image: logits (y, x), and at `HEAD_STRIDE` centres and offsets (2, y, x)."""
-
-    logits: np.ndarray
-    centres: np.ndarray
-    offsets: np.ndarray
 
 
 class Model:
@@ -34,30 +27,50 @@ class Model:
 
     def __init__(self, network: Network, card: ModelCard, device: Device) -> None:
         self.card, self.device = card, device
-        self.preset = preset_named(card.preset)
-        self._network = prepare_for_inference(network, device)
+        self.preset = card.recipe
+        self.coding = CODINGS[self.preset.coding](self.preset, card.classes, card.helper_classes)
+        self.network = prepare_for_inference(network, device)
 
     @torch.inference_mode()
-    def fields(self, images: np.ndarray, min_logit: float, *, tile_size: int = TILE_SIZE) -> list[Fields]:
-        """Run on grey levels from 0 to 255, shaped (n, y, x), that are already at the network's scale."""
+    def answers(
+        self, images: np.ndarray, min_logit: float, *, consecutive: bool = False, tile_size: int | None = None
+    ) -> list[Answer]:
+        """Run on grey levels from 0 to 255, shaped (n, y, x), that are already at the network's scale.
+
+        A 3D network takes `consecutive` images as one block, and otherwise sees each alone.
+        """
         count, height, width = images.shape
         padding = ((0, 0), (0, -height % INPUT_MULTIPLE), (0, -width % INPUT_MULTIPLE))
         padded = np.pad(images, padding, mode="symmetric")
-        logits = np.empty(padded.shape, np.float32)
-        instances = np.empty((count, 3, *(side // HEAD_STRIDE for side in padded.shape[1:])), np.float32)
+        blocks = padded[None] if consecutive and self.preset.is_3d else padded[:, None]
+        strides = 1, self.coding.map_stride
+        wholes: list[np.ndarray] = []
         for rows, columns in product(
-            *(_spans(side, tile_size, self.preset.context) for side in padded.shape[1:])
+            *(
+                _spans(side, tile_size or self.preset.tile_size, self.preset.context)
+                for side in padded.shape[1:]
+            )
         ):
-            tile = torch.from_numpy(padded[:, rows.read, columns.read]).to(self.device.where)
-            heads = self._network.predict(normalise(tile).to(self.device.dtype), min_logit)
-            for target, output, stride in (
-                (logits, resize(heads.semantic, tile.shape[1:])[:, 0], 1),
-                (instances, torch.cat([heads.centres, heads.offsets], 1), HEAD_STRIDE),
-            ):
+            tile = torch.from_numpy(blocks[..., rows.read, columns.read]).to(self.device.where)
+            logits, *maps = self.network.predict(normalise(tile).to(self.device.dtype), min_logit)
+            logits = resize(logits, tile.shape[2:])
+            outputs = logits, torch.cat(maps, 1) if maps else logits[:, :0]
+            wholes = wholes or [
+                np.empty((count, output.shape[1], *(side // stride for side in padded.shape[1:])), np.float32)
+                for output, stride in zip(outputs, strides, strict=True)
+            ]
+            for whole, output, stride in zip(wholes, outputs, strides, strict=True):
                 kept = output[..., rows.within_tile(stride), columns.within_tile(stride)]
-                target[..., rows.within_image(stride), columns.within_image(stride)] = kept.cpu().numpy()
-        instances = instances[..., : -(-height // HEAD_STRIDE), : -(-width // HEAD_STRIDE)]
-        return [Fields(logits[n, :height, :width], instances[n, 0], instances[n, 1:]) for n in range(count)]
+                whole[..., rows.within_image(stride), columns.within_image(stride)] = kept.cpu().numpy()
+        unpadded = (
+            whole[..., : -(-height // stride), : -(-width // stride)]
+            for whole, stride in zip(wholes, strides, strict=True)
+        )
+        return [Answer(*parts, self.network.networks()) for parts in zip(*unpadded, images, strict=True)]
+
+    def fields(self, images: np.ndarray, min_logit: float, *, tile_size: int = TILE_SIZE) -> list[Fields]:
+        """The `answers` of a Panoptic-DeepLab for its first class, head by head."""
+        return [answer.fields() for answer in self.answers(images, min_logit, tile_size=tile_size)]
 
 
 def load_model(path: Path | str, *, device: str = "auto", mixed_precision: bool = True) -> Model:

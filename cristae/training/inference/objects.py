@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from cristae.instances.classes import split_classes
+from cristae.training.inference.numbering import first_label, number_through
 from cristae.training.inference.plan import Plan
 
 NOWHERE = 2**62
@@ -32,23 +34,42 @@ def measure_objects(labels: np.ndarray, count: int, corner: Sequence[int] = (0, 
     return objects
 
 
-def surviving_numbers(objects: Objects, shape: Sequence[int], plan: Plan) -> np.ndarray:
-    """For each row its new label, counting from 1, or 0 if the object is too small or too thin.
+def surviving_numbers(
+    objects: Objects, shape: Sequence[int], plan: Plan, classes: np.ndarray | None = None
+) -> np.ndarray:
+    """For each row its new label, counting from 1 in its class, or 0 if the object is too small or too thin.
 
-    An object that the edge of the volume cuts may be as thin as it likes in that direction.
+    An object that the edge of the volume cuts may be as thin as it likes in that direction. `classes` holds
+    the index of each row's class. The rows of a class that is counted as area all get its one label.
     """
     cut = (objects.starts == 0) | (objects.stops == shape)
     thick = cut | (objects.stops - objects.starts >= plan.min_extents)
-    kept = (objects.sizes >= plan.min_size) & thick.all(1)
-    return (np.cumsum(kept) * kept).astype(np.int32)
+    large = (objects.sizes >= plan.min_size) & thick.all(1)
+    labels = np.zeros(len(large), np.int32)
+    for index, label_class in enumerate(plan.classes):
+        kept = (objects.sizes > 0 if label_class.is_area else large) & (classes is None or classes == index)
+        numbers = np.ones(kept.sum(), int) if label_class.is_area else np.arange(1, kept.sum() + 1)
+        labels[kept] = numbers + first_label(index, int(numbers.max(initial=0)), plan.classes)
+    return labels
 
 
-def drop_small_objects(labels: np.ndarray, plan: Plan) -> int:
-    """Filter and renumber `labels` in place, and return how many objects are left."""
-    numbers = surviving_numbers(measure_objects(labels, int(labels.max())), labels.shape, plan)
-    if not numbers.all():
-        lookup = np.insert(numbers, 0, 0)
+def class_counts(labels: np.ndarray, plan: Plan) -> list[int]:
+    """The number of objects in each class, from the result of `surviving_numbers`. An area is one."""
+    return [int(layer.max(initial=0)) for layer in split_classes(labels, plan.classes)]
+
+
+def filter_objects(labels: np.ndarray, plan: Plan) -> list[int]:
+    """Filter and renumber `labels` in place, and return the `class_counts`."""
+    classes = number_through(labels, plan.classes)
+    numbers = surviving_numbers(measure_objects(labels, len(classes)), labels.shape, plan, classes)
+    lookup = np.insert(numbers, 0, 0)
+    if (lookup != np.arange(len(lookup))).any():
         for plane in labels:
             inside = plane > 0
             plane[inside] = lookup[plane[inside]]
-    return int(numbers.max(initial=0))
+    return class_counts(numbers, plan)
+
+
+def drop_small_objects(labels: np.ndarray, plan: Plan) -> int:
+    """Filter and renumber `labels` in place, and return how many labels are left."""
+    return sum(filter_objects(labels, plan))

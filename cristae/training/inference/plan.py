@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from cristae.errors import InputError
 from cristae.imaging import Volume, Window, estimate_window
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 from cristae.training.card import ModelCard
-from cristae.training.presets import preset_named
 from cristae.training.settings import MODES, SCALE_RANGE, SegmentationSettings
 
 # In pixels of the network's input: a speck 4 across, where mitochondria are over 20.
@@ -29,6 +29,7 @@ class Plan:
     min_extents: tuple[int, ...]
     min_votes: int
     warnings: tuple[str, ...]
+    classes: Classes = DEFAULT_CLASSES
 
     @property
     def min_logit(self) -> float:
@@ -55,16 +56,19 @@ def make_plan(
             f"{len(volume)} slices show little in the xz and yz planes; stack mode may do better."
         )
     smallest = _SMALLEST_AREA * scales[1] * scales[2]
+    # A 3D network has looked at the neighbouring slices already.
+    median = settings.median_slices or (1 if card.recipe.is_3d else None)
     return Plan(
         mode=mode,
         window=window or estimate_window(volume),
         scales=scales,
-        threshold=settings.threshold or preset_named(card.preset).threshold,
-        median_slices=tuple(1 if mode == "2d" else settings.median_slices or _median(n) for n in (z, y, x)),
+        threshold=settings.threshold or card.recipe.threshold,
+        median_slices=tuple(1 if mode == "2d" else median or _median(n) for n in (z, y, x)),
         min_size=settings.min_size or math.ceil(smallest * (1 if mode == "2d" else 2 * _extent(z))),
         min_extents=tuple(1 if mode == "2d" else settings.min_extent or _extent(n) for n in (z, y, x)),
         min_votes=settings.min_votes,
         warnings=(*warnings, *doubts),
+        classes=card.classes,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.special import entr, expit
+from scipy.special import entr, expit, softmax
 
 from cristae.errors import InputError
 from cristae.imaging import Volume, Window, write_labels
@@ -13,12 +13,12 @@ from cristae.imaging.volume import as_volume
 from cristae.progress import Progress, portion, silent
 from cristae.training.destinations import require_writable
 from cristae.training.inference.blocks import BlockJob, is_one_block
-from cristae.training.inference.grouping import enlarged_logits, group_pixels
+from cristae.training.inference.grouping import enlarged
 from cristae.training.inference.joining import join_blocks
 from cristae.training.inference.model import Model
-from cristae.training.inference.objects import drop_small_objects
+from cristae.training.inference.objects import drop_small_objects, filter_objects
 from cristae.training.inference.plan import make_plan
-from cristae.training.inference.planes import label_array, slice_fields
+from cristae.training.inference.planes import label_array, slice_answers
 from cristae.training.inference.summary import Summary, summarise
 from cristae.training.settings import SegmentationSettings
 
@@ -35,7 +35,7 @@ class Prediction:
     confidences: dict[int, float]
     """For each label, the mean probability of its pixels."""
     uncertainty: float
-    """The mean entropy of the pixels in bits: 0 when the model is sure of all, 1 when it is sure of none."""
+    """The mean entropy of the pixels: 0 when the model is sure of all, 1 when it is sure of none."""
 
 
 def segment(
@@ -56,8 +56,8 @@ def segment(
     volume = as_volume(image)
     plan = make_plan(volume, model.card, mode, settings, window)
     labels = label_array(volume[...], model, plan, progress)
-    count = drop_small_objects(labels, plan)
-    return Segmentation(labels.reshape(image.shape), summarise(volume.name, volume.shape, count, plan))
+    counts = filter_objects(labels, plan)
+    return Segmentation(labels.reshape(image.shape), summarise(volume.name, volume.shape, counts, plan))
 
 
 def segment_to_file(
@@ -110,14 +110,22 @@ def predict(
     if len(volume) != 1:
         raise InputError(f"{volume.name} has {len(volume)} slices; a prediction is of one image.")
     plan = make_plan(volume, model.card, "2d", settings, window)
-    (fields,) = slice_fields(volume, plan.scales[1:], model, plan)
-    logits = enlarged_logits(fields, volume.shape[1:])
-    labels = group_pixels(fields, logits > plan.min_logit)
+    (answer,) = slice_answers(volume, plan.scales[1:], model, plan)
+    labels = model.coding.decode(answer, volume.shape[1:], plan.min_logit)
     drop_small_objects(labels[np.newaxis], plan)
     inside = labels > 0
-    means = np.bincount(labels[inside], expit(logits[inside]))[1:] / np.bincount(labels[inside])[1:]
-    entropy = (entr(expit(fields.logits)) + entr(expit(-fields.logits))) / np.log(2)
-    return Prediction(labels, dict(enumerate(means.tolist(), 1)), float(entropy.mean()))
+    logits = np.stack([enlarged(plane, labels.shape)[inside] for plane in answer.logits])
+    ids, owners = np.unique(labels[inside], return_inverse=True)
+    means = np.bincount(owners, _shares(logits)[1:].max(0)) / np.bincount(owners)
+    entropy = entr(_shares(answer.logits)).sum(0) / np.log(len(answer.logits) + 1)
+    return Prediction(labels, dict(zip(ids.tolist(), means.tolist(), strict=True)), float(entropy.mean()))
+
+
+def _shares(logits: np.ndarray) -> np.ndarray:
+    """The probabilities of the background, and then of each class."""
+    if len(logits) == 1:
+        return expit(np.concatenate([-logits, logits]))
+    return softmax(np.insert(logits, 0, 0, axis=0), axis=0) if logits.size else logits
 
 
 def _check_output(out: Path) -> None:

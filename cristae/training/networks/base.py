@@ -33,20 +33,41 @@ class Targets(NamedTuple):
 
 
 class Network(nn.Module):
-    encoder: ResNet
+    """Takes blocks (n, z, y, x), with one slice each in 2D, and answers (n × z, channel, y, x)."""
 
-    def forward(self, images: Tensor) -> Heads:
+    encoder: ResNet
+    """Only if the preset names one."""
+
+    def forward(self, images: Tensor) -> tuple[Tensor, ...]:
+        """Each class's log odds against the background, at any resolution, then the maps of its coding."""
         raise NotImplementedError
 
-    def predict(self, images: Tensor, min_logit: float) -> Heads:
+    def predict(self, images: Tensor, min_logit: float) -> tuple[Tensor, ...]:
         """Like `forward`, but free to leave out the instance heads where no logit reaches `min_logit`."""
         return self(images)
 
-    def losses(self, images: Tensor, targets: Targets) -> dict[str, Tensor]:
-        """Named terms, already weighted, whose sum is minimised."""
+    def loss_terms(self, images: Tensor, planes: Tensor) -> dict[str, Tensor]:
+        """Named terms, already weighted, whose sum is minimised. `planes` are the targets of its coding."""
+        targets = Targets(*planes[:, :4].split([1, 1, 2], 1))
+        return (
+            self.losses(images, targets, planes[:, 4:])
+            if planes.shape[1] > 4
+            else self.losses(images, targets)
+        )
+
+    def losses(self, images: Tensor, targets: Targets, classes: Tensor | None = None) -> dict[str, Tensor]:
+        """The terms for the `centres` coding. Without `classes`, the foreground is the one class."""
         raise NotImplementedError
+
+    def networks(self) -> list["Network"]:
+        """Itself, or the members of an ensemble."""
+        return [self]
 
 
 def normalise(grey: Tensor) -> Tensor:
-    """A batch of grey levels from 0 to 255, shaped (n, y, x), as network input."""
-    return ((grey[:, None].float() / 255 - MEAN) / DEVIATION).contiguous(memory_format=torch.channels_last)
+    """A batch of grey levels from 0 to 255, shaped (n, y, x) or (n, z, y, x), as network input."""
+    if grey.ndim == 4 and grey.shape[1] > 1:
+        return (grey.float() / 255 - MEAN) / DEVIATION
+    return ((grey.flatten(0, -3)[:, None].float() / 255 - MEAN) / DEVIATION).contiguous(
+        memory_format=torch.channels_last
+    )

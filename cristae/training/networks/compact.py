@@ -19,13 +19,13 @@ _OFFSET_WEIGHT = 0.03
 
 
 class Compact(Network):
-    def __init__(self) -> None:
+    def __init__(self, classes: int = 1) -> None:
         super().__init__()
         self.encoder = ResNet((2, 2, 2), bottleneck=False)
         self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0)
         self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
         self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
-        self.semantic_head = _EdgeHead()
+        self.semantic_head = _EdgeHead(classes)
         self.centre_head = _head(1)
         self.offset_head = _head(2)
 
@@ -40,7 +40,7 @@ class Compact(Network):
             offsets=self.offset_head(features).float() * _OFFSET_UNIT,
         )
 
-    def losses(self, images: Tensor, targets: Targets) -> dict[str, Tensor]:
+    def losses(self, images: Tensor, targets: Targets, classes: Tensor | None = None) -> dict[str, Tensor]:
         heads = self(images)
         logits = resize(heads.semantic, images.shape[2:])
         foreground, centres, offsets = (
@@ -49,8 +49,9 @@ class Compact(Network):
         )
         coarse = Targets(foreground, centres, offsets / foreground.clamp(min=1e-3))
         return {
-            "semantic": functional.binary_cross_entropy_with_logits(logits, targets.foreground)
-            + losses.dice_loss(logits, targets.foreground),
+            "semantic": losses.cross_entropy_and_dice(
+                logits, targets.foreground if classes is None else classes
+            ),
             "centre": _CENTRE_WEIGHT * losses.centre_error(heads.centres, coarse),
             "offset": _OFFSET_WEIGHT * losses.offset_error(heads.offsets, coarse),
         }
@@ -59,13 +60,13 @@ class Compact(Network):
 class _EdgeHead(nn.Module):
     """Logits at stride 2, whose edges follow the encoder's first features."""
 
-    def __init__(self) -> None:
+    def __init__(self, classes: int) -> None:
         super().__init__()
         self.coarse = ConvNorm(48, 16, 3)
         self.fine = ConvNorm(64, 16, 1, relu=False)
-        self.logits = nn.Conv2d(16, 1, 3, padding=1)
+        self.logits = nn.Conv2d(16, classes, 3, padding=1)
         # Most pixels are background.
-        self.logits.bias = nn.Parameter(torch.tensor([-2.0]))
+        self.logits.bias = nn.Parameter(torch.full((classes,), -2.0))
 
     def forward(self, features: Tensor, stem: Tensor) -> Tensor:
         return self.logits(resize(self.coarse(features), stem.shape[2:]).add_(self.fine(stem)).relu_())

@@ -1,5 +1,6 @@
-"""The terms of Panoptic-DeepLab's loss, with the weights of Conrad and Narayan."""
+"""The terms of the losses. The weights are those that Conrad and Narayan gave Panoptic-DeepLab."""
 
+import torch
 from torch import Tensor
 from torch.nn import functional
 
@@ -8,11 +9,47 @@ from cristae.training.networks.base import Targets
 CENTRE_WEIGHT = 200.0
 OFFSET_WEIGHT = 0.01
 HARDEST_SHARE = 0.2
+UNLABELLED = -1.0
+"""Fills the plane of a class that nobody looked for in an image. Its background may hide that class."""
+_NEVER = -1e4
+
+
+def log_shares(logits: Tensor) -> Tensor:
+    """The log probabilities of the background, and then of each class."""
+    return functional.pad(logits, (0, 0, 0, 0, 1, 0)).log_softmax(1)
+
+
+def cross_entropies(logits: Tensor, classes: Tensor) -> Tensor:
+    """The error of each pixel, shaped (n, 1, y, x), given a plane for each class."""
+    if logits.shape[1] == 1:
+        return functional.binary_cross_entropy_with_logits(logits, classes, reduction="none")
+    shares, inside = log_shares(logits.contiguous()), classes.clamp(min=0)
+    background = shares[:, :1]
+    if (hidden := classes == UNLABELLED).any():
+        background = torch.cat([background, shares[:, 1:].where(hidden, _NEVER)], 1).logsumexp(
+            1, keepdim=True
+        )
+    return -(shares[:, 1:] * inside).sum(1, keepdim=True) - background * (1 - inside.sum(1, keepdim=True))
+
+
+def class_dice_loss(logits: Tensor, classes: Tensor) -> Tensor:
+    """The mean over the classes."""
+    if logits.shape[1] == 1:
+        return dice_loss(logits, classes)
+    shares = log_shares(logits.contiguous())[:, 1:].exp() * (classes != UNLABELLED)
+    inside, pixels = classes.clamp(min=0), (0, 2, 3)
+    return 1 - ((2 * (shares * inside).sum(pixels) + 1) / ((shares + inside).sum(pixels) + 1)).mean()
+
+
+def cross_entropy_and_dice(logits: Tensor, classes: Tensor) -> Tensor:
+    if logits.shape[1] == 1:
+        return functional.binary_cross_entropy_with_logits(logits, classes) + dice_loss(logits, classes)
+    return cross_entropies(logits, classes).mean() + class_dice_loss(logits, classes)
 
 
 def bootstrapped_cross_entropy(logits: Tensor, foreground: Tensor) -> Tensor:
     """The mean over the hardest fifth of the batch's pixels."""
-    errors = functional.binary_cross_entropy_with_logits(logits, foreground, reduction="none").flatten()
+    errors = cross_entropies(logits, foreground).flatten()
     return errors.topk(max(1, int(HARDEST_SHARE * len(errors))), sorted=False).values.mean()
 
 

@@ -25,15 +25,15 @@ class Decoder(nn.Module):
 
 
 class MitoNet(Network):
-    def __init__(self) -> None:
+    def __init__(self, classes: int = 1) -> None:
         super().__init__()
         self.encoder = ResNet((3, 4, 6, 3), bottleneck=True)
         self.semantic_decoder = Decoder(32)
         self.instance_decoder = Decoder(16)
-        self.semantic_head = _head(1)
+        self.semantic_head = _head(classes)
         self.centre_head = _head(1)
         self.offset_head = _head(2)
-        self.point_rend = PointRend(_WIDTH)
+        self.point_rend = PointRend(_WIDTH, classes)
 
     def forward(self, images: Tensor) -> Heads:
         return self.predict(images, -torch.inf)
@@ -47,17 +47,18 @@ class MitoNet(Network):
             return Heads(semantic, nothing[:, :1], nothing[:, 1:])
         return Heads(semantic, *self._instances(stages))
 
-    def losses(self, images: Tensor, targets: Targets) -> dict[str, Tensor]:
+    def losses(self, images: Tensor, targets: Targets, classes: Tensor | None = None) -> dict[str, Tensor]:
+        classes = targets.foreground if classes is None else classes
         stages = self.encoder(images)
         features = self.semantic_decoder(stages)
         coarse = self.semantic_head(features).float()
         size = images.shape[2:]
         centres, offsets = (resize(head, size, align_corners=True) for head in self._instances(stages))
         return {
-            "semantic": losses.bootstrapped_cross_entropy(resize(coarse, size), targets.foreground),
+            "semantic": losses.bootstrapped_cross_entropy(resize(coarse, size), classes),
             "centre": losses.CENTRE_WEIGHT * losses.centre_error(centres, targets),
             "offset": losses.OFFSET_WEIGHT * losses.offset_error(offsets, targets),
-            "point_rend": self.point_rend.loss(coarse, features, targets.foreground),
+            "point_rend": self.point_rend.loss(coarse, features, classes),
         }
 
     def _instances(self, stages: list[Tensor]) -> tuple[Tensor, Tensor]:
