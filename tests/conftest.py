@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from cristae.cli import main
 
-pytest_plugins = ["tests.support.browser", "tests.support.site"]
+pytest_plugins = ["tests.support.browser", "tests.support.bucket", "tests.support.site"]
 
 ROOT = Path(__file__).parent.parent
 

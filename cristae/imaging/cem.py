@@ -17,6 +17,7 @@ from cristae.imaging.formats.folder import image_files, visible_children
 from cristae.imaging.labels import open_labels
 from cristae.imaging.opening import open_volume
 from cristae.imaging.patches import FLIPBOOK_FRAMES, Region
+from cristae.imaging.versions import require_known_release
 from cristae.imaging.volume import describe_shape
 from cristae.imaging.window import estimate_window
 from cristae.instances.classes import (
@@ -137,6 +138,7 @@ def find_pairs(root: Path | str, *, for_training: bool = False) -> list[Pair]:
     root = Path(root)
     if not root.is_dir():
         raise InputError(f"{root} is not a folder." if root.exists() else f"{root} does not exist.")
+    require_known_release(root)
     pairs: list[Pair] = []
     problems: list[str] = []
     classes = read_classes(root)

@@ -12,6 +12,7 @@ from cristae.files import staged
 from cristae.imaging.channels import Channels
 from cristae.imaging.formats.stored import reading, writing
 from cristae.imaging.patches import bin_pixels
+from cristae.imaging.versions import IMAGE_VERSION
 from cristae.imaging.volume import (
     BLOCK_BYTES,
     Box,
@@ -249,4 +250,7 @@ def _multiscales(levels: int, size: VoxelSize) -> dict[str, Any]:
         }
         for level in range(levels)
     ]
-    return {"multiscales": [{"version": "0.4", "name": "", "axes": axes, "datasets": datasets}]}
+    return {
+        "multiscales": [{"version": "0.4", "name": "", "axes": axes, "datasets": datasets}],
+        "cristae": {"format_version": IMAGE_VERSION},
+    }

@@ -1,19 +1,19 @@
 """Models and predictions as files, for pages and the API alike."""
 
-from pathlib import Path
-
-from django.http import FileResponse, HttpResponseBase
+from django.http import HttpResponseBase
 from django.utils.text import slugify
 
 from cristae.errors import ConflictError
 from cristae.platform.core.downloads import zip_response
+from cristae.platform.storage import stored_files, stored_response
+from cristae.platform.storage.backend import missing
 from cristae.retraining.models import Prediction, TrainedModel
 
 
 def model_download(model: TrainedModel) -> HttpResponseBase:
     if not model.is_ready:
         raise ConflictError(f"{model} has not finished training.")
-    return _zipped_folder(f"cristae-model-{model.number}", model.path)
+    return _zipped_folder(f"cristae-model-{model.number}", model.storage_key)
 
 
 def prediction_download(prediction: Prediction, *, as_zarr: bool) -> HttpResponseBase:
@@ -21,12 +21,12 @@ def prediction_download(prediction: Prediction, *, as_zarr: bool) -> HttpRespons
         raise ConflictError(f"{prediction.dataset} is still being segmented.")
     name = slugify(str(prediction))
     if as_zarr:
-        return _zipped_folder(f"{name}.ome.zarr", prediction.path)
-    return FileResponse(prediction.tiff_path.open("rb"), as_attachment=True, filename=f"{name}.tif")
+        return _zipped_folder(f"{name}.ome.zarr", prediction.storage_key)
+    return stored_response(prediction.tiff_key, filename=f"{name}.tif")
 
 
-def _zipped_folder(name: str, folder: Path) -> HttpResponseBase:
-    files = {
-        f"{name}/{path.relative_to(folder)}": path for path in sorted(folder.rglob("*")) if path.is_file()
-    }
+def _zipped_folder(name: str, key: str) -> HttpResponseBase:
+    files = {f"{name}/{path}": file for path, file in stored_files(key).items()}
+    if not files:
+        raise missing(key)
     return zip_response(f"{name}.zip", files)

@@ -10,7 +10,7 @@ from cristae.platform.accounts.models import Project
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.models import Job
-from cristae.platform.storage import stored_path
+from cristae.platform.storage import fetched, key_beside
 
 MAX_TRAINING_MINUTES = 14 * 24 * 60
 
@@ -49,10 +49,13 @@ class TrainedModel(ProjectRecord):
 
     @property
     def path(self) -> Path:
-        return stored_path(self.storage_key)
+        return fetched(self.storage_key)
+
+    def sample_key(self, index: int) -> str:
+        return key_beside(self.storage_key, f"samples/{index}.png")
 
     def sample_path(self, index: int) -> Path:
-        return self.path.with_name("samples") / f"{index}.png"
+        return fetched(self.sample_key(index))
 
     @property
     def is_ready(self) -> bool:
@@ -127,12 +130,16 @@ class Prediction(ProjectRecord):
 
     @property
     def path(self) -> Path:
-        """The labels as OME-Zarr."""
-        return stored_path(self.storage_key)
+        """The labels as OME-Zarr, on this machine. `stored_volume` reads them without fetching all."""
+        return fetched(self.storage_key)
+
+    @property
+    def tiff_key(self) -> str:
+        return key_beside(self.storage_key, "labels.tif")
 
     @property
     def tiff_path(self) -> Path:
-        return self.path.with_name("labels.tif")
+        return fetched(self.tiff_key)
 
     @property
     def is_ready(self) -> bool:

@@ -6,19 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from django.conf import settings
 
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.masks.selectors import masks_latest
 from cristae.errors import InputError
-from cristae.imaging import ArrayVolume, encode_png, open_volume, read_label_patch
+from cristae.imaging import ArrayVolume, encode_png, read_label_patch
 from cristae.platform.accounts.models import Project
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.pixels import patch_image, patch_pixel_size_nm
+from cristae.platform.storage import scratch_folder, stored_volume
 from cristae.progress import Progress
 
 MAX_UNLABELLED_PATCHES = 20_000
@@ -40,7 +39,7 @@ def patch_volume(patch: Patch) -> ArrayVolume:
 def benchmark_truths(dataset: Dataset) -> Iterator[tuple[Patch, np.ndarray]]:
     """Evenly spread patches with their true labels: the imported ones, or else verified masks."""
     if label_set := LabelSet.objects.filter(dataset=dataset).first():
-        labels, unlabelled = open_volume(label_set.path), set(label_set.unlabelled_slices)
+        labels, unlabelled = stored_volume(label_set.storage_key), set(label_set.unlabelled_slices)
         kept = dataset.patches.filter(status=Patch.Status.KEPT, axis=0).order_by("index", "y0", "x0")
         ids = [pk for pk, index in kept.values_list("pk", "index") if index not in unlabelled]
         for patch in kept.filter(pk__in=_spread(ids)):
@@ -62,16 +61,16 @@ def unlabelled_folder(project: Project, *, seed: int, progress: Progress) -> Ite
     datasets = [one for one in Dataset.objects.filter(project=project).order_by("pk") if not one.is_held_out]
     share = MAX_UNLABELLED_PATCHES // max(len(datasets), 1) or 1
     sizes = {}
-    with TemporaryDirectory(prefix=".unlabelled-", dir=settings.CRISTAE_HOME) as root:
+    with scratch_folder("unlabelled") as root:
         for done, dataset in enumerate(datasets):
             free = dataset.patches.filter(status=Patch.Status.KEPT, subjects=None).order_by("pk")
             ids = list(free.values_list("pk", flat=True))
             for patch in free.in_bulk(random.Random(seed).sample(ids, min(share, len(ids)))).values():
                 progress(done / len(datasets), f"Reading unlabelled patches of {dataset}")
-                source = Path(root) / f"{dataset} (unlabelled, binned by {patch.binning})".replace("/", "_")
+                source = root / f"{dataset} (unlabelled, binned by {patch.binning})".replace("/", "_")
                 source.mkdir(exist_ok=True)
                 (source / f"{patch.pk}.png").write_bytes(encode_png(patch_image(patch)))
                 sizes[source.name] = patch_pixel_size_nm(patch)
         if not sizes:
             raise InputError("There are no unlabelled patches. Add a dataset first.")
-        yield UnlabelledFolder(Path(root), sizes)
+        yield UnlabelledFolder(root, sizes)

@@ -28,7 +28,7 @@ def tile(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     prediction = _prediction(member, pk)
     if not prediction.is_ready:
         raise Http404
-    return label_tile_response(request, prediction.path)
+    return label_tile_response(request, prediction.storage_key)
 
 
 @require_safe

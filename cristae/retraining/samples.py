@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 
 from cristae import training
-from cristae.files import staged
 from cristae.imaging import ArrayVolume, encode_png
 from cristae.imaging.cem import find_pairs
 from cristae.platform.datasets.tiles import overlay_png
+from cristae.platform.storage import storing
 from cristae.retraining.models import TrainedModel
 
 _COUNT = 6
@@ -33,6 +33,6 @@ def samples_draw(
         for left, labels in ((0, truth), (width + _GAP, found)):
             picture.paste(Image.open(io.BytesIO(encode_png(image))), (left, 0))
             picture.alpha_composite(Image.open(io.BytesIO(overlay_png(labels))).convert("RGBA"), (left, 0))
-        with staged(model.sample_path(index)) as draft:
+        with storing(model.sample_key(index)) as draft:
             picture.convert("RGB").save(draft)
     return [pair.source for pair in chosen]

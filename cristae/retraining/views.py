@@ -1,7 +1,7 @@
 """Pages about models."""
 
 from django.contrib import messages
-from django.http import FileResponse, Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
@@ -11,6 +11,7 @@ from cristae.platform.accounts.models import Role
 from cristae.platform.core.forms import refusals_shown_on
 from cristae.platform.core.paging import page_of
 from cristae.platform.jobs.models import Job
+from cristae.platform.storage import stored_response
 from cristae.retraining import selectors
 from cristae.retraining.curves import loss_chart
 from cristae.retraining.downloads import model_download
@@ -117,7 +118,7 @@ def sample(request: HttpRequest, member: Member, pk: int, index: int) -> HttpRes
     model = _model(member, pk)
     if index >= len(model.samples):
         raise Http404
-    return FileResponse(model.sample_path(index).open("rb"))
+    return stored_response(model.sample_key(index))
 
 
 @require_safe

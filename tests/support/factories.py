@@ -11,7 +11,7 @@ from cristae.imaging import ArrayVolume, synthetic_volume, write_ome_zarr
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.accounts.services import member_add
 from cristae.platform.datasets.models import Dataset, Patch
-from cristae.platform.storage import new_key, stored_path
+from cristae.platform.storage import new_key, storing
 
 PASSWORD = "a-test-password"
 _numbers = itertools.count(1)
@@ -36,7 +36,8 @@ def make_user(project, *roles, username=None):
 def make_dataset(project, image=None, **fields):
     image = simulated()[0] if image is None else image
     key = new_key("datasets", "image.ome.zarr")
-    write_ome_zarr(ArrayVolume(image), stored_path(key))
+    with storing(key) as draft:
+        write_ome_zarr(ArrayVolume(image), draft)
     defaults = {
         "name": f"dataset-{next(_numbers)}",
         **dict(zip(("size_z", "size_y", "size_x"), image.shape, strict=True)),

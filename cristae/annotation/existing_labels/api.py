@@ -65,7 +65,7 @@ class LabelSetViewSet(
     @action(detail=True)
     def tile(self, request: Request, pk: str) -> HttpResponse:
         """The coloured overlay for the dataset's tile of the same query."""
-        return label_tile_response(request._request, self.get_object().path)
+        return label_tile_response(request._request, self.get_object().storage_key)
 
 
 class LabelSourceViewSet(ProjectViewSet):

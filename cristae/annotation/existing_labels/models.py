@@ -5,7 +5,7 @@ from django.db import models
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.models import Job
-from cristae.platform.storage import stored_path
+from cristae.platform.storage import fetched
 
 
 class LabelSet(ProjectRecord):
@@ -30,7 +30,7 @@ class LabelSet(ProjectRecord):
 
     @property
     def path(self) -> Path:
-        return stored_path(self.storage_key)
+        return fetched(self.storage_key)
 
     @property
     def is_for_scoring_only(self) -> bool:

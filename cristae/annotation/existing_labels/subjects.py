@@ -12,10 +12,11 @@ from cristae.annotation.batches.models import Subject
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.masks.models import MaskVersion
 from cristae.errors import ConflictError
-from cristae.imaging import ArrayVolume, Region, Volume, open_volume, read_label_patch
+from cristae.imaging import ArrayVolume, Region, Volume, read_label_patch
 from cristae.instances import as_instances, connected_instances, count_objects, encode_labels
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.services import dataset_lock, dataset_recount
+from cristae.platform.storage import stored_volume
 from cristae.progress import Progress, silent
 
 _MASKS_PER_WRITE = 500
@@ -35,7 +36,7 @@ def subjects_make(*, label_set: LabelSet, progress: Progress = silent) -> None:
     as_objects = as_instances if dataset.is_collection else connected_instances
     masks = (
         (patch_id, _mask_version(label_set, regions[patch_id], as_objects(labels)))
-        for patch_id, labels in _read_together(open_volume(label_set.path), regions)
+        for patch_id, labels in _read_together(stored_volume(label_set.storage_key), regions)
     )
     try:
         for done in range(0, len(regions), _MASKS_PER_WRITE):

@@ -56,7 +56,9 @@ def delete(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(Role.CURATOR)
 def tile(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
-    return label_tile_response(request, get_object_or_404(LabelSet, project=member.project, pk=pk).path)
+    return label_tile_response(
+        request, get_object_or_404(LabelSet, project=member.project, pk=pk).storage_key
+    )
 
 
 def _cleaned(form: Form) -> dict:

@@ -1,6 +1,5 @@
 """Handing a release out: as folders to train on, or as files to download."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from cristae.annotation.releases.models import Release
 from cristae.annotation.releases.selectors import outside_benchmarks
 from cristae.annotation.releases.split import TRAINING, VALIDATION
 from cristae.errors import InputError
-from cristae.platform.storage import stored_path
+from cristae.imaging.versions import require_known_release
+from cristae.platform.storage import StoredFile, open_stored, scratch_folder, stored_files, stored_names
 
 
 @dataclass(frozen=True)
@@ -33,38 +33,68 @@ def release_folder(release: Release) -> Iterator[ReleaseFolder]:
     if not any(item.split == TRAINING for item in items):
         raise InputError(f"The training data of {release} has since become a benchmark. Cut a new release.")
     # Hard links work only within one file system, so the roots sit beside the stored files.
-    scratch = stored_path("scratch")
-    scratch.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="release-", dir=scratch) as folder:
+    root = release.path
+    require_known_release(root)
+    with scratch_folder("release") as folder:
         training, validation = Path(folder, TRAINING), Path(folder, VALIDATION)
         for item in items:
             if item.split in (TRAINING, VALIDATION):
                 for name in (item.image_file, item.mask_file):
-                    _link(stored_file(release, name), Path(folder, item.split, name))
+                    _link(_file_in(root, release, name), Path(folder, item.split, name))
         yield ReleaseFolder(training, validation if validation.exists() else None, release.pixel_sizes_nm)
 
 
 def stored_file(release: Release, name: str) -> Path:
-    path = release.path / name
-    if not path.is_file():
-        raise InputError(f"{name} is missing from the stored files of {release}. Restore it from a backup.")
-    return path
+    return _file_in(release.path, release, name)
+
+
+def read_file(release: Release, name: str) -> bytes:
+    try:
+        with open_stored(f"{release.storage_key}/{name}") as file:
+            return file.read()
+    except FileNotFoundError:
+        raise _missing(release, name) from None
 
 
 def root_files(release: Release) -> list[str]:
     """The names of the data card, manifest and the other files beside the source folders."""
-    return sorted((path.name for path in release.path.glob("*.*") if path.is_file()), key=str.casefold)
+    names = (name for name in stored_names(release.storage_key) if "." in name)
+    return sorted(set(names) - set(release.pixel_sizes_nm), key=str.casefold)
 
 
 def release_files(release: Release, use: str | None = None) -> dict[str, Path]:
     """The stored files of the whole release, or of its training or validation part, by name."""
+    root = release.path
+    return {name: _file_in(root, release, name) for name in _names(release, use)}
+
+
+def release_streams(release: Release, use: str | None = None) -> dict[str, StoredFile]:
+    """As `release_files`, without copying anything from a bucket."""
+    names, stored = _names(release, use), stored_files(release.storage_key)
+    try:
+        return {name: stored[name] for name in names}
+    except KeyError as error:
+        raise _missing(release, error.args[0]) from None
+
+
+def _names(release: Release, use: str | None) -> list[str]:
     items = (release.items.filter(split=use) if use else release.items).order_by("pk")
     pairs = [name for item in items for name in (item.image_file, item.mask_file)]
     if not pairs:
         raise InputError(f"{release} has no {use} set.")
     described_by = [files.DATA_CARD, files.LORENZ_CURVE, files.METADATA_SHEET, files.MANIFEST]
     others = [*described_by, files.coco_file(use)] if use else {*described_by, *root_files(release)}
-    return {name: stored_file(release, name) for name in [*sorted(others), *pairs]}
+    return [*sorted(others), *pairs]
+
+
+def _file_in(root: Path, release: Release, name: str) -> Path:
+    if not (root / name).is_file():
+        raise _missing(release, name)
+    return root / name
+
+
+def _missing(release: Release, name: str) -> InputError:
+    return InputError(f"{name} is missing from the stored files of {release}. Restore it from a backup.")
 
 
 def _link(target: Path, link: Path) -> None:

@@ -9,7 +9,7 @@ from cristae.annotation.releases import split
 from cristae.errors import ConflictError
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.jobs.models import Job
-from cristae.platform.storage import stored_path
+from cristae.platform.storage import fetched
 
 _IMMUTABLE = "A release cannot be changed or deleted. Cut a new one instead."
 
@@ -50,7 +50,8 @@ class Release(ProjectRecord):
 
     @property
     def path(self) -> Path:
-        return stored_path(self.storage_key)
+        """The folder on this machine. A bucket's is fetched whole, so pages read single files instead."""
+        return fetched(self.storage_key)
 
     @property
     def gap_count(self) -> int:

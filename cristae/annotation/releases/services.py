@@ -16,12 +16,12 @@ from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.split import TRAINING, VALIDATION
 from cristae.annotation.releases.summary import summarise
 from cristae.errors import ConflictError, InputError
-from cristae.files import sha256, staged
+from cristae.files import sha256
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 from cristae.platform.rembi.descriptions import tidy_text
-from cristae.platform.storage import delete_stored, new_key
+from cristae.platform.storage import delete_stored, new_key, storing
 from cristae.progress import Progress, portion, silent
 
 MAX_NOTES_CHARACTERS = 2000
@@ -65,7 +65,7 @@ def release_cut(
         holdouts={str(dataset): asdict(holdout) for dataset, holdout in contents.holdouts.items()},
     )
     try:
-        with staged(release.path) as root:
+        with storing(release.storage_key) as root:
             _write(root, release, contents, previous, progress)
         _record(release, contents.items)
     except BaseException:

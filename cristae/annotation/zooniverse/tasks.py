@@ -10,7 +10,7 @@ from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.registry import every, job_kind
 from cristae.platform.jobs.runner import Run
 from cristae.platform.jobs.services import job_start
-from cristae.platform.storage import delete_stored, stored_path
+from cristae.platform.storage import delete_stored, fetched
 
 
 @job_kind(selectors.SEND_JOB, queue="heavy")
@@ -30,7 +30,7 @@ def poll(run: Run) -> dict[str, Any]:
 
 @job_kind(selectors.IMPORT_JOB, queue="heavy")
 def read_export(run: Run, key: str, name: str) -> dict[str, Any]:
-    path = stored_path(key)
+    path = fetched(key)
     if not path.exists():
         raise InputError(f"{name} is no longer here. Upload it again; nothing is stored twice.")
     result = services.export_import(project=run.job.project, path=path, name=name, progress=run.progress)

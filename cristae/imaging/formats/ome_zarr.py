@@ -10,6 +10,7 @@ from cristae.errors import InputError
 from cristae.imaging.formats.attributes import voxel_size_from_attributes
 from cristae.imaging.formats.stored import Stored, guess_axes
 from cristae.imaging.formats.units import to_nanometres
+from cristae.imaging.versions import require_known_image
 from cristae.imaging.volume import VoxelSize
 
 _DEEPEST_GROUP = 5
@@ -27,6 +28,7 @@ def _arrays(node: Any, name: str, level: int) -> Iterator[Stored]:
         yield stored
         return
     attributes = dict(node.attrs)
+    require_known_image(attributes, str(node.store_path).removeprefix("file://"))
     attributes = attributes.get("ome", attributes)
     if attributes.get("multiscales"):
         yield _multiscale(node, attributes, name, level)

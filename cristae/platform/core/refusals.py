@@ -7,6 +7,7 @@ from django.core.exceptions import ValidationError
 from rest_framework.response import Response
 
 from cristae.errors import ConflictError, CristaeError, NotAllowedError, describe_os_error
+from cristae.platform.storage.backend import MissingFileError, StorageError
 
 
 def as_refusal(error: Exception) -> tuple[int, str] | None:
@@ -15,6 +16,10 @@ def as_refusal(error: Exception) -> tuple[int, str] | None:
         return 403, str(error)
     if isinstance(error, ConflictError):
         return 409, str(error)
+    if isinstance(error, StorageError):
+        return 503, str(error)
+    if isinstance(error, MissingFileError):
+        return 404, describe_os_error(error)
     if isinstance(error, CristaeError):
         return 400, str(error)
     if isinstance(error, ValidationError):

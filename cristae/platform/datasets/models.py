@@ -196,12 +196,17 @@ class Source(ProjectRecord):
         return [name for name in self.findings.get("arrays", []) if name != self.findings["array"]]
 
     @property
+    def has_files(self) -> bool:
+        """Whether a whole upload is waiting under its key."""
+        return self.origin == self.Origin.UPLOAD and self.state in (self.State.RECEIVED, self.State.READY)
+
+    @property
     def is_busy(self) -> bool:
         return self.job is not None and self.job.is_active
 
 
 class SourceFile(models.Model):
-    """One file that an upload has promised. How much of it has arrived is its length on disk."""
+    """One file that an upload has promised. How much of it has arrived is its stored length."""
 
     source = models.ForeignKey(Source, models.CASCADE, related_name="files")
     number = models.PositiveIntegerField()

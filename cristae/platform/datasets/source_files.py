@@ -15,7 +15,7 @@ from cristae.imaging.formats import is_array_folder
 from cristae.imaging.formats.folder import visible_children
 from cristae.platform.datasets import locations
 from cristae.platform.datasets.models import Source
-from cristae.platform.storage import delete_stored, stored_path
+from cristae.platform.storage import delete_stored, fetched, store, stored_path
 from cristae.progress import Progress, silent
 
 
@@ -26,7 +26,7 @@ def uploaded_folder(source: Source) -> Path:
 def source_path(source: Source, progress: Progress = silent) -> Path:
     """The file or folder to read, with a zip unpacked. Server folders are checked anew each time."""
     if source.origin == Source.Origin.UPLOAD:
-        path = _innermost(uploaded_folder(source))
+        path = _innermost(fetched(source.storage_key, progress))
     elif source.origin == Source.Origin.FOLDER:
         path = locations.allowed_tree(source.location)
     elif source.origin == Source.Origin.COMMAND:
@@ -85,6 +85,7 @@ def publishing(drafts: dict[str, Path]) -> Iterator[None]:
         for key, draft in drafts.items():
             stored_path(key).parent.mkdir(parents=True)
             shutil.move(draft, stored_path(key))
+            store(key)
         with transaction.atomic():
             yield
     except BaseException:

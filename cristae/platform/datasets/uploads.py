@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,8 +17,8 @@ from cristae import limits
 from cristae.errors import ConflictError, InputError
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.datasets.models import Dataset, Source, SourceFile
-from cristae.platform.datasets.source_files import errors_naming, uploaded_folder
-from cristae.platform.storage import new_key
+from cristae.platform.datasets.source_files import errors_naming
+from cristae.platform.storage import new_key, store_chunk, stored_files, stored_size, uses_bucket
 
 _LONGEST_NAME_BYTES = 255
 _TOUCH_INTERVAL = timedelta(minutes=1)
@@ -72,33 +71,24 @@ def upload_write(*, file: SourceFile, offset: int, chunk: bytes) -> int:
         raise ConflictError(f"Only {received:,} bytes of {file.path} have arrived; carry on from there.")
     if offset + len(chunk) > file.size:
         raise InputError(f"{file.path} is longer than the {file.size:,} bytes that were announced.")
-    target = uploaded_folder(source) / file.path
     with errors_naming(source, file.path):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.touch()
-        with target.open("r+b") as stored:
-            stored.seek(offset)
-            stored.write(chunk)
-            stored.flush()
-            os.fsync(stored.fileno())
+        store_chunk(f"{source.storage_key}/{file.path}", offset, chunk)
     if timezone.now() - source.touched_at > _TOUCH_INTERVAL:
         Source.objects.filter(pk=source.pk).update(touched_at=timezone.now())
     return max(received, offset + len(chunk))
 
 
 def upload_check_complete(*, source: Source) -> None:
+    arrived = {path: file.size for path, file in stored_files(source.storage_key).items()}
     for file in source.files.order_by("number"):
         if file.size == 0:
             upload_write(file=file, offset=0, chunk=b"")
-        elif (received := bytes_received(file)) < file.size:
+        elif (received := arrived.get(file.path) or bytes_received(file)) < file.size:
             raise ConflictError(f"Only {received:,} of the {file.size:,} bytes of {file.path} have arrived.")
 
 
 def bytes_received(file: SourceFile) -> int:
-    try:
-        return (uploaded_folder(file.source) / file.path).stat().st_size
-    except FileNotFoundError:
-        return 0
+    return stored_size(f"{file.source.storage_key}/{file.path}")
 
 
 def _check_list(files: Sequence[Promised]) -> None:
@@ -132,7 +122,7 @@ def _check_room(name: str, size: int) -> None:
         )
     root = Path(settings.FILES_ROOT)
     root.mkdir(parents=True, exist_ok=True)
-    if size > (free := shutil.disk_usage(root).free):
+    if not uses_bucket() and size > (free := shutil.disk_usage(root).free):
         raise InputError(
             f"The server's disk is too full for {name}: it is {filesizeformat(size)}, "
             f"and {filesizeformat(free)} is free."

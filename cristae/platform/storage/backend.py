@@ -22,6 +22,10 @@ class StorageError(CristaeError):
     """The bucket cannot be used just now. The fault is not in what was asked."""
 
 
+class MissingFileError(FileNotFoundError):
+    """Nothing is stored under a key."""
+
+
 @dataclass(frozen=True)
 class StoredFile:
     key: str
@@ -72,8 +76,8 @@ def files_of(place: Backend, key: str) -> Iterator[StoredFile]:
     return iter([file]) if (file := place.find(key)) else place.files(key)
 
 
-def missing(key: str) -> FileNotFoundError:
-    return FileNotFoundError(errno.ENOENT, "Missing from the stored files; restore it from a backup", key)
+def missing(key: str) -> MissingFileError:
+    return MissingFileError(errno.ENOENT, "Missing from the stored files; restore it from a backup", key)
 
 
 def several_at_once(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -44,6 +44,9 @@ class _BucketStore(Store):
         self._bucket, self._key = bucket, key
         self._headers: dict[str, bytes | None] = {}
 
+    def __str__(self) -> str:
+        return self._key
+
     def __eq__(self, other: object) -> bool:
         return self is other
 

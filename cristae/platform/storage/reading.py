@@ -37,9 +37,20 @@ def open_stored(key: str) -> IO[bytes]:
     return backend().open(key)
 
 
+def stored_size(key: str) -> int:
+    """The bytes in one file, or 0 if there is none."""
+    file = backend().find(key)
+    return file.size if file else 0
+
+
 def stored_files(key: str) -> dict[str, StoredFile]:
     """The files of a stored folder, by their paths in it."""
     return {file.key.removeprefix(f"{key}/"): file for file in backend().files(key)}
+
+
+def stored_names(key: str) -> list[str]:
+    """The files and folders directly in a stored folder."""
+    return backend().children(key)
 
 
 def stored_response(key: str, *, filename: str = "") -> FileResponse:

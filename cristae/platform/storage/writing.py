@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from cristae.files import staged
 from cristae.platform.storage import checksums
@@ -58,3 +59,21 @@ def scratch_folder(prefix: str) -> Iterator[Path]:
     stored_path(SCRATCH).mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f"{prefix}-", dir=stored_path(SCRATCH)) as folder:
         yield Path(folder)
+
+
+def store_chunk(key: str, offset: int, data: bytes) -> None:
+    """Write part of a file that arrives bit by bit. `offset` must not lie beyond its end."""
+    place = backend()
+    # In a bucket, a repeat that is shorter than the first would replace it.
+    if not (uses_bucket() and (file := place.find(key)) and offset + len(data) <= file.size):
+        place.extend(key, offset, data)
+
+
+def share_work(key: str, content: IO[bytes]) -> None:
+    """Leave a job's working file where other machines find it. It has no checksum, and no backup holds it."""
+    backend().write(key, content)
+
+
+def discard_work(key: str) -> None:
+    backend().remove(key)
+    Folder(stored_path("")).remove(key)

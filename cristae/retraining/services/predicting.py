@@ -1,8 +1,5 @@
 """Segmenting a whole dataset, in blocks that several workers can share."""
 
-import shutil
-from pathlib import Path
-
 from django.conf import settings
 from django.db import transaction
 
@@ -13,10 +10,11 @@ from cristae.platform.accounts.models import User
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.datasets.pixels import dataset_volume
 from cristae.platform.jobs.services import job_start
-from cristae.platform.storage import delete_stored, new_key
+from cristae.platform.storage import delete_stored, discard_work, key_beside, new_key, stored_path, storing
 from cristae.progress import Progress, portion
 from cristae.retraining.models import Prediction, TrainedModel
 from cristae.retraining.services.registry import require_segmenting
+from cristae.retraining.shared_work import SharedBlocks
 
 
 @transaction.atomic
@@ -50,14 +48,7 @@ def prediction_make(*, prediction: Prediction, progress: Progress) -> None:
     """Segment every block that is not finished, then join them. Other workers start from further on."""
     if prediction.is_ready:
         return
-    volume = dataset_volume(prediction.dataset)
-    blocks = training.BlockJob.create(
-        _blocks_folder(prediction),
-        volume,
-        training.read_card(prediction.model.path),
-        mode=prediction.mode,
-        window=prediction.dataset.window,
-    )
+    blocks = _plan(prediction)
     pending = blocks.pending()
     shares = min(settings.SEGMENTATION_WORKERS, len(pending))
     for share in range(1, shares):
@@ -74,21 +65,23 @@ def prediction_make(*, prediction: Prediction, progress: Progress) -> None:
     # Its own share first, then the others' backwards, so that it never waits for an absent worker.
     own = _share_of(blocks, 0, max(shares, 1))
     _segment_blocks(prediction, blocks, [*own, *reversed(range(len(own), len(blocks.boxes)))], progress)
-    summary = training.join_blocks(blocks, prediction.path, progress=portion(progress, 0.85, 0.95))
-    labels = open_volume(prediction.path)
-    write_labels(prediction.tiff_path, labels, progress=portion(progress, 0.95, 1))
+    SharedBlocks(blocks, _blocks_key(prediction)).gather(portion(progress, 0.85, 0.85))
+    with storing(prediction.storage_key) as labels, storing(prediction.tiff_key) as tiff:
+        summary = training.join_blocks(blocks, labels, progress=portion(progress, 0.85, 0.95))
+        write_labels(tiff, open_volume(labels), progress=portion(progress, 0.95, 1))
     prediction.object_count, prediction.warnings = summary.objects, list(summary.warnings)
     prediction.save(update_fields=["object_count", "warnings"])
-    shutil.rmtree(blocks.folder, ignore_errors=True)
+    discard_work(_blocks_key(prediction))
 
 
 def prediction_make_share(*, prediction: Prediction, share: int, shares: int, progress: Progress) -> None:
     """Help with one run of blocks, for as long as the main job is at work."""
     if _is_under_way(prediction):
-        blocks = training.BlockJob(_blocks_folder(prediction))
+        folder = stored_path(_blocks_key(prediction))
+        blocks = training.BlockJob(folder) if folder.exists() else _plan(prediction)
         _segment_blocks(prediction, blocks, _share_of(blocks, share, shares), progress, helping=True)
     if Prediction.objects.filter(pk=prediction.pk, object_count__isnull=False).exists():
-        shutil.rmtree(_blocks_folder(prediction), ignore_errors=True)
+        discard_work(_blocks_key(prediction))
 
 
 def prediction_delete(*, prediction: Prediction) -> None:
@@ -96,6 +89,16 @@ def prediction_delete(*, prediction: Prediction) -> None:
         raise ConflictError("This dataset is still being segmented. Cancel that first.")
     prediction.delete()
     delete_stored(prediction.storage_key)
+
+
+def _plan(prediction: Prediction) -> training.BlockJob:
+    return training.BlockJob.create(
+        stored_path(_blocks_key(prediction)),
+        dataset_volume(prediction.dataset),
+        training.read_card(prediction.model.path),
+        mode=prediction.mode,
+        window=prediction.dataset.window,
+    )
 
 
 def _segment_blocks(
@@ -107,11 +110,14 @@ def _segment_blocks(
     helping: bool = False,
 ) -> None:
     network, volume = training.load_model(prediction.model.path), dataset_volume(prediction.dataset)
+    shared = SharedBlocks(blocks, _blocks_key(prediction))
     for done, index in enumerate(indices):
         if helping and not _is_under_way(prediction):
             return
         part = portion(progress, 0.85 * done / len(indices), 0.85 * (done + 1) / len(indices))
-        blocks.segment_block(index, volume, network, progress=part)
+        if not shared.is_done(index):
+            blocks.segment_block(index, volume, network, progress=part)
+            shared.send(index)
 
 
 def _share_of(blocks: training.BlockJob, share: int, shares: int) -> list[int]:
@@ -123,5 +129,5 @@ def _is_under_way(prediction: Prediction) -> bool:
     return Prediction.objects.filter(pk=prediction.pk, object_count=None, job__status="running").exists()
 
 
-def _blocks_folder(prediction: Prediction) -> Path:
-    return prediction.path.with_name("blocks")
+def _blocks_key(prediction: Prediction) -> str:
+    return key_beside(prediction.storage_key, "blocks")

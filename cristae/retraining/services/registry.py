@@ -9,9 +9,9 @@ from django.db import transaction
 from django.db.models import Max, ProtectedError
 
 from cristae.errors import ConflictError, InputError
-from cristae.files import sha256, staged
+from cristae.files import sha256
 from cristae.platform.accounts.models import Project, User
-from cristae.platform.storage import delete_stored, new_key, stored_path
+from cristae.platform.storage import delete_stored, new_key, storing
 from cristae.retraining.models import Promotion, TrainedModel
 from cristae.retraining.selectors import model_current
 from cristae.training import read_card
@@ -35,7 +35,7 @@ def model_upload(*, project: Project, by: User, files: Sequence[UploadedFile]) -
         )
     key = new_key("models", "model")
     try:
-        with staged(stored_path(key)) as draft:
+        with storing(key) as draft:
             draft.mkdir()
             for file in files:
                 with (draft / str(file.name)).open("wb") as target:

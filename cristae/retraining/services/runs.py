@@ -11,6 +11,7 @@ from cristae.annotation.releases.models import Release
 from cristae.errors import ConflictError, InputError
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.jobs.services import job_start
+from cristae.platform.storage import store
 from cristae.progress import Progress, portion
 from cristae.retraining.curves import CurveRecorder
 from cristae.retraining.models import TrainedModel
@@ -18,6 +19,7 @@ from cristae.retraining.patch_pixels import unlabelled_folder
 from cristae.retraining.samples import samples_draw
 from cristae.retraining.services.comparing import model_compare, model_promote_if_better
 from cristae.retraining.services.registry import model_create, require_segmenting
+from cristae.retraining.shared_work import shared_checkpoints
 
 
 def model_train_start(
@@ -73,10 +75,12 @@ def _queue(
 def model_train(*, model: TrainedModel, progress: Progress) -> None:
     """Train, resuming from a checkpoint if there is one, then compare with the current model."""
     if not model.is_ready:
-        if model.release:
-            _fit(model, model.release, portion(progress, 0, 0.95))
-        else:
-            _pretrain(model, progress)
+        with shared_checkpoints(model, progress) as sharing:
+            if model.release:
+                _fit(model, model.release, portion(sharing, 0, 0.95))
+            else:
+                _pretrain(model, sharing)
+            store(model.storage_key, keep_copy=True)
         model.card, model.seconds_left = training.read_card(model.path).as_json(), None
         model.save(update_fields=["card", "seconds_left", "samples"])
     if model.can_segment and not model.comparisons.exists():

@@ -14,9 +14,10 @@ from cristae.annotation.releases.files import MANIFEST
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.summary import experts_behind, was_disputed
 from cristae.files import sha256
+from cristae.imaging.versions import RELEASE_VERSION
 from cristae.progress import Progress
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = RELEASE_VERSION
 _SUBJECTS_PER_QUERY = 500
 
 

@@ -10,11 +10,10 @@ from django.urls import reverse
 from cristae.annotation.zooniverse import selectors
 from cristae.annotation.zooniverse.services.intake import Intake
 from cristae.consensus.exports import ExportReport, read_classifications
-from cristae.files import staged
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
-from cristae.platform.storage import delete_stored, new_key, stored_path
+from cristae.platform.storage import delete_stored, new_key, storing
 from cristae.progress import Progress, silent
 from cristae.tables import require_whole
 
@@ -23,7 +22,7 @@ def export_upload(*, project: Project, file: File, by: User | None) -> Job:
     """Queue an export to be read. A file that is not a whole export is refused here, and nothing is kept."""
     name, key = Path(file.name or "export.csv").name, new_key("exports", "classifications")
     try:
-        with staged(stored_path(key)) as draft:
+        with storing(key) as draft:
             with draft.open("wb") as copy:
                 copy.writelines(file.chunks())
             with closing(read_classifications(draft, ExportReport(), name=name)) as rows:
