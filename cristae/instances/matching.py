@@ -67,6 +67,15 @@ def match(overlaps: Overlaps, min_iou: float = 0.5) -> Matching:
     )
 
 
+def partners(overlaps: Overlaps) -> np.ndarray:
+    """Indices of the pairs that are matched at IoU 0.5, and of the best matching of the objects left over."""
+    rows, columns, ious = overlaps.rows, overlaps.columns, overlaps.ious
+    close = np.flatnonzero(ious >= 0.5)
+    matched = close[assign(rows[close], columns[close], ious[close])]
+    free = np.flatnonzero(~np.isin(rows, rows[matched]) & ~np.isin(columns, columns[matched]))
+    return np.concatenate([matched, free[assign(rows[free], columns[free], ious[free])]])
+
+
 def assign(rows: np.ndarray, columns: np.ndarray, ious: np.ndarray) -> np.ndarray:
     """Indices of the best set of the given pairs in which no row or column occurs twice."""
     if len(rows) == 0 or (np.bincount(rows).max() == 1 and np.bincount(columns).max() == 1):

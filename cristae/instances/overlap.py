@@ -1,6 +1,6 @@
 """The overlap table: how many pixels each object of one labelling shares with each object of another."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,21 @@ class Overlaps:
         union = int(self.truth_sizes.sum() + self.predicted_sizes.sum()) - shared
         return shared / union if union else 1.0
 
+    def among(
+        self, truths: np.ndarray, predictions: np.ndarray, pairs: np.ndarray | None = None
+    ) -> "Overlaps":
+        """The table of only those objects, and pairs of them, for which these arrays are true."""
+        kept = truths[self.rows] & predictions[self.columns] & (True if pairs is None else pairs)
+        return Overlaps(
+            truth_ids=self.truth_ids[truths],
+            truth_sizes=self.truth_sizes[truths],
+            predicted_ids=self.predicted_ids[predictions],
+            predicted_sizes=self.predicted_sizes[predictions],
+            rows=(np.cumsum(truths) - 1)[self.rows[kept]],
+            columns=(np.cumsum(predictions) - 1)[self.columns[kept]],
+            intersections=self.intersections[kept],
+        )
+
 
 def overlap_table(truth: np.ndarray, predicted: np.ndarray) -> Overlaps:
     """Overlaps between two label arrays of one shape, in any number of dimensions.
@@ -65,6 +80,25 @@ def overlap_table_of_blocks(blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> 
         rows=np.searchsorted(truth_ids, truth[shared]),
         columns=np.searchsorted(predicted_ids, predicted[shared]),
         intersections=counts[shared],
+    )
+
+
+def pool_overlaps(tables: Sequence[Overlaps]) -> Overlaps:
+    """One table for several images. Objects keep their order, and are numbered afresh from 1."""
+
+    def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate([np.zeros(0, np.int64), *parts])
+
+    first_rows = np.cumsum([0, *(len(table.truth_ids) for table in tables)])
+    first_columns = np.cumsum([0, *(len(table.predicted_ids) for table in tables)])
+    return Overlaps(
+        truth_ids=np.arange(first_rows[-1]) + 1,
+        truth_sizes=joined(table.truth_sizes for table in tables),
+        predicted_ids=np.arange(first_columns[-1]) + 1,
+        predicted_sizes=joined(table.predicted_sizes for table in tables),
+        rows=joined(table.rows + first for table, first in zip(tables, first_rows, strict=False)),
+        columns=joined(table.columns + first for table, first in zip(tables, first_columns, strict=False)),
+        intersections=joined(table.intersections for table in tables),
     )
 
 

@@ -33,3 +33,15 @@ def test_labels_of_another_shape_are_refused_by_name(cristae, truth, tmp_path):
     result = cristae("evaluate", truth, tmp_path / "small.tif")
     assert result.exit_code == 1
     assert "small.tif" in result.stderr
+
+
+def test_slices_lengths_and_the_worst_errors(cristae, truth, tmp_path):
+    predicted = tifffile.imread(truth)
+    predicted[4] = 0
+    tifffile.imwrite(tmp_path / "predicted.tif", predicted, photometric="minisblack")
+    arguments = ("evaluate", truth, tmp_path / "predicted.tif", "--mode", "2d", "--worst", 3)
+    assert "add --voxel-size" in cristae(*arguments).stdout
+    assert "z 4, y 0:4, x 6:10" in cristae(*arguments, "--voxel-size", 30, 8, 8).stdout
+    scores = json.loads(cristae(*arguments, "--voxel-size", 30, 8, 8, "--json").stdout)
+    assert scores["by_cable_length"]["small"]["accuracy_75"] == scores["accuracy_75"] == 3 / 4
+    assert [error["category"] for error in scores["worst_errors"]] == ["missing"]
