@@ -1,3 +1,4 @@
+from .classes import ClassConsensus, draw_classes, fit_classes, merge_classes, should_retire_classes
 from .drawing import draw_outlines
 from .merging import (
     AnnotatorScore,
@@ -18,6 +19,7 @@ __all__ = [
     "AnnotatorScore",
     "Answer",
     "Candidate",
+    "ClassConsensus",
     "Consensus",
     "ConsensusObject",
     "CrowdModel",
@@ -25,14 +27,18 @@ __all__ = [
     "Habits",
     "Skill",
     "Subject",
+    "draw_classes",
     "draw_outlines",
     "first_answers",
+    "fit_classes",
     "fit_crowd",
+    "merge_classes",
     "merge_crowd",
     "merge_subject",
     "merge_subjects",
     "merge_volumes",
     "should_retire",
+    "should_retire_classes",
     "simulate_answer",
     "simulate_habits",
 ]

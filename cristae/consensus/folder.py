@@ -1,32 +1,26 @@
 """From a Zooniverse export to a folder of masks and tables."""
 
-import csv
-import hashlib
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import astuple, dataclass, fields
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from urllib.parse import quote
 
 from cristae.consensus.exports import ExportReport
 from cristae.consensus.exports.reader import read_packed
 from cristae.consensus.packing import PackedAnswer
 from cristae.consensus.parallel import in_processes, in_threads
+from cristae.consensus.results import file_stem, require_only_results, result_table
 from cristae.consensus.spool import spool_subjects
 from cristae.consensus.subjects import Consensus
-from cristae.errors import InputError
-from cristae.files import require_replaceable, staged
+from cristae.files import staged
 from cristae.progress import Progress, portion, silent
-from cristae.tables import spreadsheet_safe
 
-_SUBJECT_COLUMNS = ("subject_id", "annotators", "strength", "doubt", "objects")
-_OBJECT_COLUMNS = ("subject_id", "label", "probability", "votes")
-_WRITTEN = {"masks", "subjects.csv", "objects.csv", "annotators.csv"}
-_LONGEST_NAME = 200
+SUBJECT_COLUMNS = ("subject_id", "annotators", "strength", "doubt", "objects")
+OBJECT_COLUMNS = ("subject_id", "label", "probability", "votes")
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ def merge_export(
 ) -> Summary:
     """Write the whole folder or, on any failure, leave what was there."""
     folder = folder.resolve()
-    _require_only_results(folder)
+    require_only_results(folder)
     with (
         staged(folder) as draft,
         tempfile.TemporaryFile(dir=draft.parent) as spool,
@@ -69,7 +63,7 @@ def merge_export(
         with closing(in_threads(partial(_write_masks, draft / "masks"), groups)) as written:
             scores = score_annotators(_tabulated(chain.from_iterable(written), draft, counts))
         columns = ("annotator", "subjects", "f1", *(column.name for column in fields(Skill)[1:]))
-        with _table(draft / "annotators.csv", columns) as add_annotator:
+        with result_table(draft / "annotators.csv", columns) as add_annotator:
             for name, score in scores.items():
                 add_annotator(name, score.subjects, score.f1, *astuple(model.skills[name])[1:])
     classifications = sum(score.subjects for score in scores.values())
@@ -92,27 +86,19 @@ def _while_loading(answers: Iterator[PackedAnswer], method: str) -> Iterator[Pac
         loading.result()
 
 
-def _require_only_results(folder: Path) -> None:
-    """An earlier result is replaced whole, so nothing else may be in it."""
-    require_replaceable(folder, marker="subjects.csv")
-    others = sorted(path.name for path in folder.glob("[!.]*") if path.name not in _WRITTEN)
-    if others:
-        raise InputError(f"{folder} also holds {others[0]}, which would be lost; give a new or empty folder.")
-
-
 def _write_masks(folder: Path, results: list[Consensus]) -> list[Consensus]:
     from cristae.consensus.tiffs import mask_tiff
 
     for result in results:
-        (folder / f"{_file_stem(result.subject_id)}.tiff").write_bytes(mask_tiff(result))
+        (folder / f"{file_stem(result.subject_id)}.tiff").write_bytes(mask_tiff(result))
     return results
 
 
 def _tabulated(results: Iterable[Consensus], folder: Path, counts: list[int]) -> Iterator[Consensus]:
     """Pass each result on once it is in the tables, noting its number of objects in `counts`."""
     with (
-        _table(folder / "subjects.csv", _SUBJECT_COLUMNS) as add_subject,
-        _table(folder / "objects.csv", _OBJECT_COLUMNS) as add_object,
+        result_table(folder / "subjects.csv", SUBJECT_COLUMNS) as add_subject,
+        result_table(folder / "objects.csv", OBJECT_COLUMNS) as add_object,
     ):
         for result in results:
             counts.append(len(result.objects))
@@ -120,20 +106,3 @@ def _tabulated(results: Iterable[Consensus], folder: Path, counts: list[int]) ->
             for found in result.objects:
                 add_object(result.subject_id, found.label, found.probability, found.votes)
             yield result
-
-
-@contextmanager
-def _table(path: Path, columns: Sequence[str]) -> Iterator[Callable[..., object]]:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        yield lambda *values: writer.writerow(map(_cell, values))
-
-
-def _cell(value: object) -> object:
-    return f"{value:z.4f}" if isinstance(value, float) else spreadsheet_safe(value)
-
-
-def _file_stem(subject_id: str) -> str:
-    stem = quote(subject_id, safe="")
-    return stem if len(stem) <= _LONGEST_NAME else hashlib.sha256(stem.encode()).hexdigest()

@@ -56,6 +56,11 @@ class CrowdModel:
         )
     )
     hands: Hands = field(default_factory=lambda: Hands(np.zeros(1), np.array([USUAL_NOISE_PX])))
+    further: tuple["CrowdModel", ...] = ()
+    """The models of the classes after the first."""
+
+    def of_class(self, index: int) -> "CrowdModel":
+        return (self, *self.further)[index] if index <= len(self.further) else CrowdModel()
 
     @cached_property
     def skills(self) -> dict[str, Skill]:
@@ -86,7 +91,8 @@ class CrowdModel:
         def plain(items: list[tuple[str, Any]]) -> dict[str, Any]:
             return {key: _plain(value) for key, value in items}
 
-        return {"version": _FORMAT_VERSION, **asdict(self, dict_factory=plain)}
+        document = asdict(replace(self, further=()), dict_factory=plain)
+        return {"version": _FORMAT_VERSION, **document, "further": [one.to_json() for one in self.further]}
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "CrowdModel":
@@ -102,6 +108,7 @@ class CrowdModel:
             sight=Sight(**sight),
             counting=Counting(**_with_arrays(document["counting"])),
             hands=Hands(**_with_arrays(document["hands"])),
+            further=tuple(map(cls.from_json, document.get("further", ()))),
         )
 
 

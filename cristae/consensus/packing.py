@@ -21,19 +21,24 @@ def pack(
     shape: tuple[int, int] | None,
     confidence: int | None = None,
     seconds: float | None = None,
+    classes: tuple[int, ...] = (),
 ) -> bytes:
     time = source.created_at.timestamp() if source.created_at else None
     data = b"".join([outline.tobytes() for outline in outlines])
     lengths = list(map(len, outlines))
-    return marshal.dumps((lengths, data, shape, source.id, source.subject_id, confidence, time, seconds))
+    return marshal.dumps(
+        (lengths, data, shape, source.id, source.subject_id, confidence, time, seconds, classes)
+    )
 
 
 def unpack(packed: bytes, annotator: str) -> Answer:
-    lengths, data, shape, identifier, subject_id, confidence, time, seconds = marshal.loads(packed)
+    lengths, data, shape, identifier, subject_id, confidence, time, seconds, classes = marshal.loads(packed)
     points = _points(data)
     outlines = tuple([points[first:end] for first, end in pairwise(accumulate(lengths, initial=0))])
     created_at = None if time is None else datetime.fromtimestamp(time, UTC)
-    return Answer(identifier, subject_id, annotator, outlines, confidence, created_at, seconds, shape)
+    return Answer(
+        identifier, subject_id, annotator, outlines, confidence, created_at, seconds, shape, classes
+    )
 
 
 def unpack_tracings(packed: list[bytes], annotators: list[str]) -> Tracings:

@@ -1,6 +1,6 @@
 """One person's answer about one subject, whichever front end or route it came by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -23,3 +23,12 @@ class Answer:
     seconds: float | None = None
     shown_shape: tuple[int, int] | None = None
     """Height and width of the image as shown, when the source says."""
+    outline_classes: tuple[int, ...] = ()
+    """The index of each outline's class. Empty when all are of the first."""
+
+    def of_class(self, index: int) -> "Answer":
+        """This answer with the outlines of one class alone."""
+        if not self.outline_classes:
+            return replace(self, outlines=()) if index else self
+        both = zip(self.outlines, self.outline_classes, strict=True)
+        return replace(self, outlines=tuple(one for one, of in both if of == index), outline_classes=())

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cristae.consensus.records import Answer
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 
 if TYPE_CHECKING:
     from cristae.consensus.regions import Regions
@@ -24,12 +25,14 @@ class Subject:
 
     `known_mask` is a gold or proofread mask of that shape. It teaches the crowd model; the subject's own
     consensus is still made from the answers, so the two can be compared. `answers` is read several times.
+    `classes` count only in the functions of `cristae.consensus.classes`.
     """
 
     id: str
     answers: Iterable[Answer]
     shape: tuple[int, int]
     known_mask: np.ndarray | None = None
+    classes: Classes = DEFAULT_CLASSES
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Candidate:
     mask: np.ndarray
     probability: float
     votes: int
+    class_index: int = 0
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,15 @@ class Consensus:
     @cached_property
     def candidates(self) -> tuple[Candidate, ...]:
         """Likeliest first. They may overlap the mask and each other."""
-        shapes, indices = self._rejected
+        return self._cropped(*self._rejected)
+
+    @property
+    def crops(self) -> tuple[Candidate, ...]:
+        """The `objects` with their pixels."""
+        return self._cropped(*self._accepted)
+
+    @staticmethod
+    def _cropped(shapes: Shapes, indices: range) -> tuple[Candidate, ...]:
         return tuple(
             Candidate(
                 top=int(shapes.regions.boxes[index, 0]),

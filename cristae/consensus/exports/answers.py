@@ -11,6 +11,7 @@ from cristae.consensus.exports.frames import frame_of, frame_to_keep, shown_shap
 from cristae.consensus.exports.report import ExportReport, Skip
 from cristae.consensus.exports.shapes import Mark, has_area, is_stroke, plain_polygons, vertices
 from cristae.consensus.exports.strokes import is_straight, join_strokes
+from cristae.consensus.exports.tools import ToolClasses
 from cristae.consensus.records import Answer
 from cristae.limits import MAX_OUTLINES_PER_CLASSIFICATION
 
@@ -31,16 +32,18 @@ def to_answer(
     tasks: Tasks | None = None,
     frame: int | None = None,
     shape: tuple[int, int] | None = None,
+    tools: ToolClasses | None = None,
 ) -> Answer | None:
     """The outlines and confidence, or None if it answers no outlining task. Skips are noted in `report`.
 
     Give what you know: the workflow's `tasks` (the API has positions where an export has labels), the
     annotated `frame` from 0, and the `shape` as shown. The rest is taken from the classification.
-    Outlines may cross themselves and may reach beyond the image.
+    Outlines may cross themselves and may reach beyond the image. Without `tools`, all are of one class.
     """
     tasks = tasks or {}
     shape = shape or shown_shape(classification)
-    outlines = outlines_of(classification, report, tasks, frame, shape)
+    outline_classes: list[int] = []
+    outlines = outlines_of(classification, report, tasks, frame, shape, tools, outline_classes)
     if outlines is None:
         return None
     return Answer(
@@ -52,6 +55,7 @@ def to_answer(
         created_at=classification.created_at,
         seconds=_seconds(classification.metadata),
         shown_shape=shape,
+        outline_classes=tuple(outline_classes) if any(outline_classes) else (),
     )
 
 
@@ -61,8 +65,10 @@ def outlines_of(
     tasks: Tasks,
     frame: int | None,
     shape: tuple[int, int] | None,
+    tools: ToolClasses | None = None,
+    outline_classes: list[int] | None = None,
 ) -> list[np.ndarray] | None:
-    """The outlines of `to_answer`, which are all that merging needs."""
+    """The outlines of `to_answer`, which are all that merging needs. Their classes join `outline_classes`."""
     annotations = _flatten(classification.annotations)
     drawings = [annotation for annotation in annotations if _is_drawing(annotation, tasks)]
     if not drawings and not any(
@@ -76,6 +82,18 @@ def outlines_of(
         return None
     marks = [mark for mark in drawn if isinstance(mark, dict)]
     kept_frame = frame_to_keep(marks, classification, frame)
+    if tools and outline_classes is not None:
+        outlines = []
+        for index, own in _by_class(drawings, tasks, tools).items():
+            usable, skips = _usable(_traced(own, tasks, kept_frame), shape)
+            if index is None:
+                skips += [Skip.OTHER_TOOL] * len(usable)
+            else:
+                outlines += usable
+                outline_classes += [index] * len(usable)
+            for skip in skips:
+                report.skip(skip, classification.where)
+        return outlines
     all_count = len(marks) == len(drawn) and (
         kept_frame is None or {kept_frame, None}.issuperset(map(frame_of, marks))
     )
@@ -84,6 +102,20 @@ def outlines_of(
     for skip in skips:
         report.skip(skip, classification.where)
     return outlines
+
+
+def _by_class(
+    drawings: list[Annotation], tasks: Tasks, tools: ToolClasses
+) -> dict[int | None, list[Annotation]]:
+    """A drawing for each mark, under the index of its class."""
+    sorted_out: dict[int | None, list[Annotation]] = {}
+    for drawing in drawings:
+        for mark in drawing["value"]:
+            index = (
+                tools.class_of(mark, _task(drawing, tasks).get("tools")) if isinstance(mark, dict) else None
+            )
+            sorted_out.setdefault(index, []).append({"task": drawing.get("task"), "value": [mark]})
+    return sorted_out
 
 
 def _flatten(annotations: list[Any]) -> list[Annotation]:

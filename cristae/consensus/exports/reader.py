@@ -12,6 +12,7 @@ from cristae.consensus.exports.answers import outlines_of, to_answer
 from cristae.consensus.exports.classification import Classification, from_row
 from cristae.consensus.exports.frames import shown_shape
 from cristae.consensus.exports.report import ExportReport, Skip
+from cristae.consensus.exports.tools import ToolClasses
 from cristae.consensus.packing import PackedAnswer, pack, unpack
 from cristae.consensus.records import Answer
 from cristae.errors import InputError
@@ -62,6 +63,7 @@ def read_export(
     report: ExportReport | None = None,
     *,
     workflow: str | None = None,
+    tools: ToolClasses | None = None,
     progress: Progress = silent,
 ) -> Iterator[Answer]:
     """Every usable answer, under its volunteer's name. `workflow` keeps to the workflow with that id.
@@ -69,7 +71,7 @@ def read_export(
     A person's repeats of a subject are all here, since the first may come last: see `without_repeats`.
     """
     report = ExportReport() if report is None else report
-    for entry in read_packed(path, report, workflow, progress):
+    for entry in read_packed(path, report, workflow, progress, tools=tools):
         yield unpack(entry.packed, entry.annotator)
 
 
@@ -81,12 +83,13 @@ def read_packed(
     mapper: Callable[..., Iterable] = map,
     *,
     for_merging: bool = False,
+    tools: ToolClasses | None = None,
 ) -> Iterator[PackedAnswer]:
     """`read_export` without the unpacking. `mapper` may parse batches of rows in other processes.
 
-    `for_merging` leaves out confidence and time taken.
+    `for_merging` leaves out confidence, time taken and classes.
     """
-    parsed = mapper(partial(_parse, workflow, for_merging), _batches(path, report, None, progress))
+    parsed = mapper(partial(_parse, workflow, for_merging, tools), _batches(path, report, None, progress))
     names: dict[str, str] = {}
     outlined: set[str] = set()
     # "Nothing here" is a vote only in a workflow that is for outlining, which its first outline shows.
@@ -158,7 +161,7 @@ def _batches(path: Path, report: ExportReport, name: str | None, progress: Progr
         yield columns, batch
 
 
-def _parse(workflow: str | None, for_merging: bool, batch: _Batch) -> list[tuple]:
+def _parse(workflow: str | None, for_merging: bool, tools: ToolClasses | None, batch: _Batch) -> list[tuple]:
     """A `_ParsedRow` for each row, as a plain tuple because that pickles quickly."""
     columns, rows = batch
     parsed: list[tuple] = []
@@ -174,16 +177,18 @@ def _parse(workflow: str | None, for_merging: bool, batch: _Batch) -> list[tuple
             parsed.append((number, _skips(report)))
             continue
         key = found.annotator_key
-        drawn = _outlines_alone(found, report) if for_merging else _whole_answer(found, report)
+        drawn = _outlines_alone(found, report) if for_merging else _whole_answer(found, report, tools)
         who = (found.id, found.subject_id, found.workflow_id, key, _readable_name(found, key))
         parsed.append((number, _skips(report), *who, *drawn))
     return parsed
 
 
-def _whole_answer(found: Classification, report: ExportReport) -> tuple:
-    if (answer := to_answer(found, report)) is None:
+def _whole_answer(found: Classification, report: ExportReport, tools: ToolClasses | None) -> tuple:
+    if (answer := to_answer(found, report, tools=tools)) is None:
         return ()
-    packed = pack(found, answer.outlines, answer.shown_shape, answer.confidence, answer.seconds)
+    packed = pack(
+        found, answer.outlines, answer.shown_shape, answer.confidence, answer.seconds, answer.outline_classes
+    )
     return bool(answer.outlines), answer.shown_shape, packed
 
 

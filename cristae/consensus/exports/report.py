@@ -26,6 +26,7 @@ class Skip(Enum):
     NO_AREA = "mark", "it has fewer than three corners or encloses nothing"
     TOO_MANY_VERTICES = "mark", "it has more vertices than the limit"
     OTHER_FRAME = "mark", "it was drawn on another frame than the one to annotate"
+    OTHER_TOOL = "mark", "its tool is not named after any of the classes"
     OFF_IMAGE = "mark", "it lies wholly outside the image"
     DOUBLED = "mark", "it is an exact copy of another mark"
 
