@@ -1,12 +1,14 @@
 """Each app brings its pages in `urls.py` and its part of the API in `api.py`."""
 
 from django.urls import URLPattern, URLResolver, include, path
+from django.views.generic import TemplateView
 from drf_spectacular.views import SpectacularAPIView
 
 from cristae.platform.core.discovery import app_modules
 
 _api: list[URLPattern | URLResolver] = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("docs/", TemplateView.as_view(template_name="core/api_docs.html"), name="docs"),
     *(path("", include(module)) for module in app_modules("api")),
 ]
 

@@ -1,18 +1,22 @@
 from django.http import HttpResponseBase
 from django.urls import path
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import mixins, routers
 from rest_framework.decorators import action
 from rest_framework.exceptions import NotFound
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
+from rest_framework.serializers import ChoiceField
 
+from cristae.platform.core.fields import IdField
+from cristae.platform.core.filtering import DatedFilters
 from cristae.platform.core.viewsets import ProjectViewSet
+from cristae.platform.datasets.api import fields
 from cristae.platform.jobs.api import JobSerializer
 from cristae.retraining import selectors, serializers
-from cristae.retraining.downloads import model_download, prediction_download
+from cristae.retraining.downloads import model_download, model_sample, prediction_download, prediction_tile
 from cristae.retraining.models import Prediction, TrainedModel
 from cristae.retraining.serializers import PredictionSerializer, TrainedModelSerializer
 from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
@@ -20,11 +24,17 @@ from cristae.retraining.services import automatic, comparing, predicting, propos
 _ZIP = {(200, "application/zip"): OpenApiTypes.BINARY}
 
 
+class ModelFilters(DatedFilters):
+    origin = ChoiceField(TrainedModel.Origin.choices)
+    release = IdField()
+
+
 class ModelViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
     queryset = TrainedModel.objects.select_related("job").order_by("-number")
     serializer_class = TrainedModelSerializer
+    filters = ModelFilters
 
     @extend_schema(request=serializers.TrainingSerializer, responses={202: TrainedModelSerializer})
     def create(self, request: Request) -> Response:
@@ -55,6 +65,19 @@ class ModelViewSet(
         if model := selectors.model_current(self.member.project):
             return Response(TrainedModelSerializer(model).data)
         raise NotFound("This project has no model yet.")
+
+    @action(detail=False)
+    def previous(self, request: Request) -> Response:
+        """The model that rolling back would restore."""
+        if model := selectors.model_previous(self.member.project):
+            return Response(TrainedModelSerializer(model).data)
+        raise NotFound("This project has had no other model.")
+
+    @extend_schema(parameters=[OpenApiParameter("index", int, "path")], responses=fields.PNG)
+    @action(detail=True, url_path=r"samples/(?P<index>\d+)")
+    def sample(self, request: Request, pk: str, index: str) -> HttpResponseBase:
+        """One of the model's `samples`: verified and predicted labels side by side."""
+        return model_sample(self.get_object(), int(index))
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
@@ -92,11 +115,17 @@ class ModelViewSet(
         return model_download(self.get_object())
 
 
+class PredictionFilters(DatedFilters):
+    model = IdField()
+    dataset = IdField()
+
+
 class PredictionViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
     queryset = Prediction.objects.select_related("job").order_by("-pk")
     serializer_class = PredictionSerializer
+    filters = PredictionFilters
 
     @extend_schema(responses={202: PredictionSerializer})
     def create(self, request: Request) -> Response:
@@ -106,6 +135,12 @@ class PredictionViewSet(
 
     def perform_destroy(self, instance: Prediction) -> None:
         predicting.prediction_delete(prediction=instance)
+
+    @extend_schema(parameters=fields.TILE_PARAMETERS, responses=fields.PNG)
+    @action(detail=True)
+    def tile(self, request: Request, pk: str) -> HttpResponseBase:
+        """The coloured overlay for the dataset's tile of the same query."""
+        return prediction_tile(request._request, self.get_object())
 
     @extend_schema(responses={(200, "image/tiff"): OpenApiTypes.BINARY})
     @action(detail=True)

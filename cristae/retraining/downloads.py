@@ -1,10 +1,11 @@
 """Models and predictions as files, for pages and the API alike."""
 
-from django.http import HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.text import slugify
 
 from cristae.errors import ConflictError
 from cristae.platform.core.downloads import zip_response
+from cristae.platform.datasets.tiles import label_tile_response
 from cristae.platform.storage import stored_files, stored_response
 from cristae.platform.storage.backend import missing
 from cristae.retraining.models import Prediction, TrainedModel
@@ -14,6 +15,18 @@ def model_download(model: TrainedModel) -> HttpResponseBase:
     if not model.is_ready:
         raise ConflictError(f"{model} has not finished training.")
     return _zipped_folder(f"cristae-model-{model.number}", model.storage_key)
+
+
+def model_sample(model: TrainedModel, index: int) -> HttpResponseBase:
+    if index >= len(model.samples):
+        raise Http404
+    return stored_response(model.sample_key(index))
+
+
+def prediction_tile(request: HttpRequest, prediction: Prediction) -> HttpResponse:
+    if not prediction.is_ready:
+        raise Http404
+    return label_tile_response(request, prediction.storage_key)
 
 
 def prediction_download(prediction: Prediction, *, as_zarr: bool) -> HttpResponseBase:

@@ -1,13 +1,12 @@
 """Pages about a model's labels of a dataset."""
 
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Role
-from cristae.platform.datasets.tiles import label_tile_response
-from cristae.retraining.downloads import prediction_download
+from cristae.retraining.downloads import prediction_download, prediction_tile
 from cristae.retraining.models import Prediction
 from cristae.retraining.services.predicting import prediction_delete
 
@@ -25,10 +24,7 @@ def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(Role.CURATOR)
 def tile(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
-    prediction = _prediction(member, pk)
-    if not prediction.is_ready:
-        raise Http404
-    return label_tile_response(request, prediction.storage_key)
+    return prediction_tile(request, _prediction(member, pk))
 
 
 @require_safe

@@ -25,7 +25,7 @@ class TrainedModelSerializer(serializers.ModelSerializer):
         model = TrainedModel
         fields = [
             *["id", "number", "origin", "release", "start_from", "teacher", "settings", "is_ready", "job"],
-            *["device", "seconds_left", "curve", "card", "created_at"],
+            *["device", "seconds_left", "curve", "card", "samples", "created_at"],
         ]
         read_only_fields = fields
 

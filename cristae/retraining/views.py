@@ -1,7 +1,7 @@
 """Pages about models."""
 
 from django.contrib import messages
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
@@ -11,10 +11,9 @@ from cristae.platform.accounts.models import Role
 from cristae.platform.core.forms import refusals_shown_on
 from cristae.platform.core.paging import page_of
 from cristae.platform.jobs.models import Job
-from cristae.platform.storage import stored_response
 from cristae.retraining import selectors
 from cristae.retraining.curves import loss_chart
-from cristae.retraining.downloads import model_download
+from cristae.retraining.downloads import model_download, model_sample
 from cristae.retraining.forms import PolicyForm, PredictionForm, ProposalForm, RunForm, TrainForm
 from cristae.retraining.models import Prediction, TrainedModel
 from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
@@ -115,10 +114,7 @@ def curve(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(Role.CURATOR)
 def sample(request: HttpRequest, member: Member, pk: int, index: int) -> HttpResponseBase:
-    model = _model(member, pk)
-    if index >= len(model.samples):
-        raise Http404
-    return stored_response(model.sample_key(index))
+    return model_sample(_model(member, pk), index)
 
 
 @require_safe

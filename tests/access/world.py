@@ -115,7 +115,8 @@ def _model(world):
     ]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
-    model_promote(model=model, by=world.curator)
+    for current in (model_create(project=world.project, by=None, card=card), model):
+        model_promote(model=current, by=world.curator)
     Comparison.objects.create(project=world.project, candidate=model, rows=[])
     world.model = model
     world.prediction = Prediction.objects.create(

@@ -10,7 +10,8 @@ from cristae.annotation.batches import selectors, services
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.planning import Draw, Plan, batch_plan
 from cristae.imaging.sampling import lorenz
-from cristae.platform.core.fields import InProject
+from cristae.platform.core.fields import IdField, InProject
+from cristae.platform.core.filtering import DatedFilters, Filters, SearchField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets.models import Dataset
 
@@ -105,11 +106,28 @@ class BatchSubjectSerializer(serializers.ModelSerializer):
         fields = ["id", "token", "patch", "dataset", "state", "gold_original", "annotator_count"]
 
 
+class BatchDatasetSerializer(serializers.Serializer):
+    dataset = serializers.IntegerField(source="patch__dataset")
+    name = serializers.CharField(source="patch__dataset__name")
+    drawn = serializers.IntegerField()
+
+
+class BatchSubjectFilters(Filters):
+    state = serializers.ChoiceField(Subject.State.choices)
+    dataset = IdField(source="patch__dataset")
+
+
+class BatchFilters(DatedFilters):
+    channel = serializers.ChoiceField(Batch.Channel.choices)
+    search = SearchField("name")
+
+
 class BatchViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
     queryset = Batch.objects.order_by("-pk")
     serializer_class = BatchSerializer
+    filters = BatchFilters
 
     def get_serializer(self, instance: Any = None, *arguments: Any, **options: Any) -> Any:
         batches = instance if isinstance(instance, list) else [instance] if instance else []
@@ -141,10 +159,20 @@ class BatchViewSet(
         return Response(BatchPlanSerializer(plan).data)
 
     @extend_schema(responses=BatchSubjectSerializer(many=True))
-    @action(detail=True)
+    @action(detail=True, filters=BatchSubjectFilters)
     def subjects(self, request: Request, pk: str) -> Response:
-        page = self.paginate_queryset(self.get_object().subjects.select_related("patch").order_by("pk"))
-        return self.get_paginated_response(BatchSubjectSerializer(page, many=True).data)
+        return self.paged(
+            self.get_object().subjects.select_related("patch").order_by("pk"), BatchSubjectSerializer
+        )
+
+    @extend_schema(responses=BatchDatasetSerializer(many=True))
+    @action(detail=True)
+    def datasets(self, request: Request, pk: str) -> Response:
+        """How many patches each dataset gave, most first."""
+        rows = selectors.batch_datasets(self.get_object())
+        return self.paged(
+            rows.values("patch__dataset", "patch__dataset__name", "drawn"), BatchDatasetSerializer
+        )
 
 
 router = routers.SimpleRouter()

@@ -1,5 +1,6 @@
 from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema, extend_schema_view
+from django.http import HttpResponse
+from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, routers, serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -10,14 +11,18 @@ from cristae.annotation.crowd import selectors, services
 from cristae.annotation.crowd.explanation import Explanation, subject_explanation
 from cristae.annotation.crowd.models import Classification
 from cristae.annotation.crowd.progress import batch_progress
+from cristae.annotation.crowd.views import subjects_csv
 from cristae.instances import labels_to_runs
 from cristae.platform.accounts.models import Role
+from cristae.platform.core.fields import IdField
+from cristae.platform.core.filtering import DatedFilters
+from cristae.platform.core.schema import CSV
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.jobs.api import JobSerializer
 
 
 class BatchFilterSerializer(serializers.Serializer):
-    batch = serializers.IntegerField(required=False, min_value=1)
+    batch = IdField(required=False)
 
 
 def query_of(request: Request, serializer_class: type[serializers.Serializer]) -> dict:
@@ -26,10 +31,12 @@ def query_of(request: Request, serializer_class: type[serializers.Serializer]) -
     return dict(serializer.validated_data)
 
 
-class ClassificationFilterSerializer(serializers.Serializer):
-    batch = serializers.IntegerField(required=False, min_value=1, source="subject__batch")
-    subject = serializers.IntegerField(required=False, min_value=1)
-    annotator = serializers.IntegerField(required=False, min_value=1)
+class ClassificationFilterSerializer(DatedFilters):
+    batch = IdField(source="subject__batch")
+    subject = IdField()
+    annotator = IdField()
+    source = serializers.ChoiceField(Batch.Channel.choices)
+    counted = serializers.BooleanField()
 
 
 class ClassificationSerializer(serializers.ModelSerializer):
@@ -47,18 +54,16 @@ class ClassificationSerializer(serializers.ModelSerializer):
         return [outline.astype(float).round(2).tolist() for outline in classification.answer.outlines]
 
 
-@extend_schema_view(list=extend_schema(parameters=[ClassificationFilterSerializer]))
 class ClassificationViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectViewSet):
     queryset = Classification.objects.defer("annotations", "metadata").order_by("pk")
     serializer_class = ClassificationSerializer
     project_field = "subject__project"
-
-    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
-        return queryset.filter(**query_of(self.request, ClassificationFilterSerializer))
+    filters = ClassificationFilterSerializer
 
 
 class ConsensusFilterSerializer(BatchFilterSerializer):
     order = serializers.ChoiceField(list(selectors.ORDERS), default="doubt")
+    state = serializers.ChoiceField(Subject.State.choices, required=False)
 
 
 class ConsensusSubjectSerializer(serializers.ModelSerializer):
@@ -115,11 +120,16 @@ class ConsensusViewSet(mixins.ListModelMixin, ProjectViewSet):
     @extend_schema(parameters=[ConsensusFilterSerializer])
     def list(self, request: Request) -> Response:
         """The subjects that have answers."""
-        query = query_of(request, ConsensusFilterSerializer)
-        subjects = selectors.subjects_answered(self.member.project, order=query.pop("order")).filter(**query)
-        return self.get_paginated_response(
-            self.get_serializer(self.paginate_queryset(subjects), many=True).data
-        )
+        return self.paged(self._answered(), ConsensusSubjectSerializer)
+
+    @extend_schema(parameters=[ConsensusFilterSerializer], responses=CSV)
+    @action(detail=False, roles=(Role.CURATOR,))
+    def csv(self, request: Request) -> HttpResponse:
+        return subjects_csv(self._answered())
+
+    def _answered(self) -> QuerySet[Subject]:
+        query = query_of(self.request, ConsensusFilterSerializer)
+        return selectors.subjects_answered(self.member.project, order=query.pop("order")).filter(**query)
 
     @extend_schema(responses=ExplanationSerializer)
     def retrieve(self, request: Request, pk: str) -> Response:

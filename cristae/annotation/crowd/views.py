@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.contrib import messages
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.loader import render_to_string
@@ -32,6 +33,11 @@ def chosen_batch(request: HttpRequest, member: Member) -> Batch | None:
     """The batch that `?batch=` narrows a page to."""
     number = request.GET.get("batch", "")
     return get_object_or_404(Batch, project=member.project, pk=number) if number.isdecimal() else None
+
+
+def subjects_csv(subjects: QuerySet[Subject]) -> HttpResponse:
+    rows = subjects.values_list(*_SUBJECT_COLUMNS.values())
+    return csv_response("subjects.csv", list(_SUBJECT_COLUMNS), rows.iterator())
 
 
 def progress_panel(request: HttpRequest, batch: Batch) -> str:
@@ -69,8 +75,7 @@ def index(request: HttpRequest, member: Member) -> HttpResponse:
     subjects = selectors.subjects_answered(member.project, order=request.GET.get("order", ""))
     subjects = subjects.filter(batch=batch) if batch else subjects
     if request.GET.get("format") == "csv":
-        rows = subjects.values_list(*_SUBJECT_COLUMNS.values())
-        return csv_response("subjects.csv", list(_SUBJECT_COLUMNS), rows.iterator())
+        return subjects_csv(subjects)
     context = {
         "page": page_of(request, subjects.select_related("batch", "patch__dataset")),
         "batch": batch,

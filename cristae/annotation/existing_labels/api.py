@@ -8,6 +8,8 @@ from rest_framework.response import Response
 from cristae.annotation.existing_labels import folders, services
 from cristae.annotation.existing_labels.forms import LARGEST_VALUE
 from cristae.annotation.existing_labels.models import LabelSet
+from cristae.platform.core.fields import IdField
+from cristae.platform.core.filtering import DatedFilters
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets.api import fields
 from cristae.platform.datasets.api.sources import SourceChoiceSerializer
@@ -41,6 +43,11 @@ class LabelledFolderSerializer(LabelUseSerializer):
     prefix = serializers.CharField(required=False, allow_blank=True, max_length=50)
 
 
+class LabelSetFilters(DatedFilters):
+    dataset = IdField()
+    use = serializers.ChoiceField(LabelSet.Use.values)
+
+
 class LabelSetViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
@@ -48,6 +55,7 @@ class LabelSetViewSet(
 
     queryset = LabelSet.objects.order_by("-pk")
     serializer_class = LabelSetSerializer
+    filters = LabelSetFilters
 
     @extend_schema(request=LabelUseSerializer)
     def partial_update(self, request: Request, pk: str) -> Response:

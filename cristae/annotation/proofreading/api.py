@@ -9,18 +9,19 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from cristae.annotation.batches.models import Subject
-from cristae.annotation.masks.pictures import frames_picture
+from cristae.annotation.masks.pictures import frames_picture, mask_picture
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.masks.serializers import MaskVersionPixelsSerializer, MaskVersionSerializer
 from cristae.annotation.proofreading import serializers as shapes
 from cristae.annotation.proofreading import services
+from cristae.annotation.proofreading.models import Draft, Skip
 from cristae.annotation.proofreading.progress import proofreading_progress
 from cristae.annotation.proofreading.scenes import subject_scene
-from cristae.annotation.proofreading.selectors import queue_chunk
+from cristae.annotation.proofreading.selectors import queue_chunk, queue_counts
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
-from cristae.platform.datasets.pixels import patch_frames
+from cristae.platform.datasets.pixels import patch_frames, patch_image
 
 EXPERTS = (Role.EXPERT,)
 SUBJECTS = shapes.ProofreadingSubjectSerializer(many=True)
@@ -39,13 +40,16 @@ class _ProofreadingViewSet(ProjectViewSet):
 
 
 class ProofreadingSubjectViewSet(mixins.ListModelMixin, _ProofreadingViewSet):
+    filters = shapes.SubjectFilters
+
     @extend_schema(parameters=[shapes.ProofreadingFilterSerializer])
     def list(self, request: Request, *args: object, **kwargs: object) -> Response:
         return super().list(request)
 
     def filter_queryset(self, queryset: QuerySet) -> QuerySet:
         wanted = self.asked(shapes.ProofreadingFilterSerializer) if self.action == "list" else {}
-        return queryset.filter(**{name: value for name, value in wanted.items() if value}).order_by("pk")
+        queryset = queryset.filter(**{name: value for name, value in wanted.items() if value})
+        return super().filter_queryset(queryset).order_by("pk")
 
     @extend_schema(responses=shapes.SceneSerializer)
     def retrieve(self, request: Request, pk: str) -> Response:
@@ -143,10 +147,27 @@ class ProofreadingSubjectViewSet(mixins.ListModelMixin, _ProofreadingViewSet):
         version = get_object_or_404(self.get_object().masks, number=number)
         return Response(MaskVersionPixelsSerializer(version).data)
 
+    @extend_schema(responses={(200, "image/png"): bytes})
+    @action(detail=True, url_path=r"versions/(?P<number>\d+)/picture")
+    def picture(self, request: Request, pk: str, number: str) -> HttpResponse:
+        subject = self.get_object()
+        version = get_object_or_404(subject.masks, number=number)
+        return image_response(mask_picture(patch_image(subject.patch), version.labels))
+
 
 class ProofreadingWorkViewSet(_ProofreadingViewSet):
     roles = EXPERTS
     pagination_class = None
+
+    @extend_schema(responses=shapes.WorkloadSerializer)
+    def queues(self, request: Request) -> Response:
+        """What waits for the caller in each queue, and what they have begun or skipped."""
+        mine, own = self._mine(), {"subject__project": self.member.project, "expert": self.member.user}
+        queues = queue_counts(**mine)
+        drafts = Draft.objects.filter(**own).order_by("subject").values_list("subject", flat=True)
+        return Response(
+            {"queues": queues, "drafts": list(drafts), "skipped": Skip.objects.filter(**own).count()}
+        )
 
     @extend_schema(parameters=[shapes.QueueChoiceSerializer], responses=SUBJECTS)
     def chunk(self, request: Request) -> Response:
@@ -201,6 +222,7 @@ urlpatterns = [
         _work({"get": "chunk", "post": "claim", "delete": "release"}),
         name="proofreading-chunk",
     ),
+    path("proofreading/queues/", _work({"get": "queues"}), name="proofreading-queues"),
     path("proofreading/skips/", _work({"delete": "unskip"}), name="proofreading-skips"),
     path("proofreading/gold/", _work({"post": "start_gold"}), name="proofreading-gold"),
     path(

@@ -67,6 +67,16 @@ def queue_chunk(*, project: Project, expert: User, queue: Queue) -> QuerySet[Sub
     return waiting.filter(pk__in=claimed, claim__state=F("state")).order_by("claim__position")
 
 
+def queue_counts(*, project: Project, expert: User) -> dict[str, dict[str, int]]:
+    return {
+        queue.value: {
+            "waiting": queue_waiting(project=project, expert=expert, queue=queue).count(),
+            "claimed": queue_chunk(project=project, expert=expert, queue=queue).count(),
+        }
+        for queue in Queue
+    }
+
+
 def may_verify(subject: Subject, latest: MaskVersion | None, expert: User) -> bool:
     if subject.state != State.VERIFYING or latest is None:
         return False

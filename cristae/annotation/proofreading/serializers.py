@@ -7,7 +7,8 @@ from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.masks.serializers import MaskField
 from cristae.annotation.proofreading.models import Draft, Order, Queue, Review
 from cristae.annotation.proofreading.services.claims import LARGEST_CHUNK
-from cristae.platform.core.fields import InProject
+from cristae.platform.core.fields import IdField, InProject
+from cristae.platform.core.filtering import Filters
 from cristae.platform.datasets.models import Dataset
 
 LONGEST_COMMENT = 4000
@@ -140,6 +141,25 @@ class BatchChoiceSerializer(serializers.Serializer):
 
 class ProofreadingFilterSerializer(BatchChoiceSerializer):
     state = serializers.ChoiceField(Subject.State.choices, required=False)
+
+
+class SubjectFilters(Filters):
+    dataset = IdField(source="patch__dataset")
+    origin = serializers.ChoiceField(Subject.Origin.choices)
+    is_gold = serializers.BooleanField()
+
+
+class QueueCountSerializer(serializers.Serializer):
+    waiting = serializers.IntegerField()
+    claimed = serializers.IntegerField()
+
+
+class WorkloadSerializer(serializers.Serializer):
+    queues = serializers.DictField(child=QueueCountSerializer())
+    drafts = serializers.ListField(
+        child=serializers.IntegerField(), help_text="Subjects with unfinished edits."
+    )
+    skipped = serializers.IntegerField()
 
 
 class QueueChoiceSerializer(serializers.Serializer):

@@ -1,7 +1,5 @@
 """The queues, the editor and the progress page."""
 
-from typing import Any
-
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -12,7 +10,7 @@ from cristae.annotation.batches.models import Subject
 from cristae.annotation.proofreading import forms, services
 from cristae.annotation.proofreading.models import Draft, Queue, Skip
 from cristae.annotation.proofreading.progress import proofreading_progress, state_counts
-from cristae.annotation.proofreading.selectors import queue_chunk, queue_waiting, subjects_for_experts
+from cristae.annotation.proofreading.selectors import queue_chunk, queue_counts, subjects_for_experts
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Membership, Role
 from cristae.platform.core.paging import page_of
@@ -26,16 +24,8 @@ def index(request: HttpRequest, member: Member) -> HttpResponse:
     project = member.project
     if not member.is_expert:
         return _progress(request, member)
-    mine: dict[str, Any] = {"project": project, "expert": member.user}
-    queues = {
-        queue.value: {
-            "waiting": queue_waiting(**mine, queue=queue).count(),
-            "claimed": queue_chunk(**mine, queue=queue).count(),
-        }
-        for queue in Queue
-    }
     context = {
-        "queues": queues,
+        "queues": queue_counts(project=project, expert=member.user),
         "states": state_counts(project),
         "chunk_form": forms.ChunkForm(project),
         "gold_form": forms.GoldForm(project),

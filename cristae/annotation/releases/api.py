@@ -1,4 +1,5 @@
 from django.http import HttpResponseBase
+from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import mixins, routers, serializers
@@ -12,6 +13,7 @@ from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.views import READERS
 from cristae.platform.accounts.access import member_with_role
 from cristae.platform.accounts.models import Role
+from cristae.platform.core.filtering import DatedFilters, SearchField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.jobs.api import JobSerializer
 
@@ -43,6 +45,16 @@ class ReleaseCutSerializer(serializers.Serializer):
 class ReleasePendingSerializer(serializers.Serializer):
     verified = serializers.IntegerField(help_text="Masks that a release cut now would hold.")
     since_last_release = serializers.IntegerField()
+    unlicensed = serializers.ListField(
+        child=serializers.IntegerField(), help_text="Datasets with no licence."
+    )
+
+
+class ReleaseSourceSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    before = serializers.DictField(allow_null=True, help_text="Its facts in the release before.")
+    now = serializers.DictField(allow_null=True)
+    edited = serializers.ListField(child=serializers.CharField())
 
 
 class ReleasedMaskSerializer(serializers.ModelSerializer):
@@ -53,7 +65,16 @@ class ReleasedMaskSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = ReleasedMask
-        fields = ["subject", "mask_version", "source", "image_file", "mask_file", "split", "object_count"]
+        fields = [
+            "id",
+            "subject",
+            "mask_version",
+            "source",
+            "image_file",
+            "mask_file",
+            "split",
+            "object_count",
+        ]
 
 
 class ReleasedMaskFilterSerializer(serializers.Serializer):
@@ -63,9 +84,15 @@ class ReleasedMaskFilterSerializer(serializers.Serializer):
     )
 
 
+class ReleaseFilters(DatedFilters):
+    search = SearchField("notes")
+    version = serializers.IntegerField(min_value=1)
+
+
 class ReleaseViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectViewSet):
     roles = READERS
     queryset = Release.objects.order_by("-version")
+    filters = ReleaseFilters
 
     def get_serializer_class(self) -> type[ReleaseSerializer]:
         return ReleaseSerializer if self.action == "list" else ReleaseDetailSerializer
@@ -83,8 +110,29 @@ class ReleaseViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectVi
     def pending(self, request: Request) -> Response:
         """What the next release would hold."""
         project = self.member.project
-        verified = selectors.masks_releasable(project).count()
-        return Response({"verified": verified, "since_last_release": selectors.masks_since_release(project)})
+        pending = {
+            "verified": selectors.masks_releasable(project).count(),
+            "since_last_release": selectors.masks_since_release(project),
+            "unlicensed": [dataset.pk for dataset in selectors.datasets_without_licence(project)],
+        }
+        return Response(pending)
+
+    @extend_schema(responses=ReleaseSourceSerializer(many=True))
+    @action(detail=True)
+    def sources(self, request: Request, pk: str) -> Response:
+        """Each source of this release or the one before, and what changed."""
+        release = self.get_object()
+        return self.paged(
+            selectors.source_changes(release, selectors.release_before(release)), ReleaseSourceSerializer
+        )
+
+    @extend_schema(
+        parameters=[OpenApiParameter("mask", int, "path")],
+        responses={(200, "image/jpeg"): OpenApiTypes.BINARY},
+    )
+    @action(detail=True, url_path=r"masks/(?P<mask>\d+)/thumbnail")
+    def thumbnail(self, request: Request, pk: str, mask: str) -> HttpResponseBase:
+        return responses.thumbnail_response(get_object_or_404(self.get_object().items, pk=mask))
 
     @extend_schema(parameters=[ReleasedMaskFilterSerializer], responses=ReleasedMaskSerializer(many=True))
     @action(detail=True)

@@ -1,3 +1,6 @@
+from collections.abc import Sequence
+
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, routers
@@ -9,15 +12,19 @@ from cristae.annotation.batches.models import Batch
 from cristae.annotation.crowd.api import query_of
 from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.crowd.services import annotators as services
-from cristae.annotation.scoring import coaching, plots, selectors
+from cristae.annotation.scoring import coaching, plots, selectors, tables
 from cristae.annotation.scoring import serializers as shapes
 from cristae.annotation.scoring.models import Score
 from cristae.errors import InputError
 from cristae.platform.accounts.access import ANY_ROLE
 from cristae.platform.accounts.models import User
+from cristae.platform.core.fields import IdField
+from cristae.platform.core.filtering import Filters
+from cristae.platform.core.schema import CSV
 from cristae.platform.core.viewsets import ProjectViewSet
 
 _SCOPE = [shapes.ScoreScopeSerializer]
+_SEARCHED_SCOPE = [*_SCOPE, shapes.AnnotatorSearchSerializer]
 
 
 class ScopedViewSet(ProjectViewSet):
@@ -32,10 +39,30 @@ class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
     queryset = Annotator.objects.all()
     serializer_class = shapes.AnnotatorSerializer
 
-    @extend_schema(parameters=_SCOPE, responses=shapes.StandingSerializer(many=True))
+    @extend_schema(parameters=_SEARCHED_SCOPE, responses=shapes.StandingSerializer(many=True))
     def list(self, request: Request) -> Response:
         """Everyone who has answered, with their scores and flags."""
-        return self.paged(selectors.standings(self.member.project, **self.scope()), shapes.StandingSerializer)
+        return self.paged(self._standings(), shapes.StandingSerializer)
+
+    @extend_schema(parameters=_SEARCHED_SCOPE, responses=CSV)
+    @action(detail=False)
+    def csv(self, request: Request) -> HttpResponse:
+        return tables.annotators_csv(self._standings())
+
+    def _standings(self) -> Sequence[selectors.Standing]:
+        search = query_of(self.request, shapes.AnnotatorSearchSerializer)
+        return selectors.standings(self.member.project, **self.scope(), **search)
+
+    @extend_schema(responses=shapes.StudentSerializer(many=True))
+    @action(detail=False, url_path="not-started")
+    def not_started(self, request: Request) -> Response:
+        """Those who joined only to annotate, and have not."""
+        return self.paged(selectors.students_not_started(self.member.project), shapes.StudentSerializer)
+
+    @extend_schema(parameters=_SCOPE, responses=CSV)
+    @action(detail=False, url_path="plots/csv")
+    def plots_csv(self, request: Request) -> HttpResponse:
+        return tables.plots_csv(plots.crowd_plots(self.member.project, **self.scope()))
 
     @extend_schema(parameters=_SCOPE, responses=shapes.AccuracyPlotSerializer(many=True))
     @action(detail=False, pagination_class=None)
@@ -49,6 +76,13 @@ class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
     def report(self, request: Request, pk: str) -> Response:
         report = coaching.report_for(Annotator.objects.filter(pk=self.get_object().pk))
         return Response(shapes.ScoreReportSerializer(report).data)
+
+    @extend_schema(responses=shapes.OwnAnswerSerializer(many=True))
+    @action(detail=True)
+    def answers(self, request: Request, pk: str) -> Response:
+        """Their scored answers, newest first, each with the right mask."""
+        scores = coaching.scored_answers(Annotator.objects.filter(pk=self.get_object().pk))
+        return self.paged(scores, shapes.OwnAnswerSerializer)
 
     @extend_schema(request=shapes.AnnotatorAccountSerializer)
     @action(detail=True, methods=["put"])
@@ -83,15 +117,26 @@ class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
         return Response(self.get_serializer(annotator).data)
 
 
+class ScoreFilters(Filters):
+    annotator = IdField()
+    subject = IdField()
+
+
 class ScoreViewSet(ScopedViewSet):
     queryset = Score.objects.none()
     serializer_class = shapes.AnswerScoreSerializer
+    filters = ScoreFilters
 
     @extend_schema(parameters=_SCOPE)
     def list(self, request: Request) -> Response:
         """The score of each classification."""
         scores = selectors.scores_in(self.member.project, **self.scope()).order_by("classification")
         return self.paged(scores, shapes.AnswerScoreSerializer)
+
+    @extend_schema(parameters=_SCOPE, responses=CSV)
+    @action(detail=False)
+    def csv(self, request: Request) -> HttpResponse:
+        return tables.scores_csv(selectors.scores_in(self.member.project, **self.scope()))
 
 
 class OwnScoreViewSet(ScopedViewSet):

@@ -41,7 +41,9 @@ def scores_in(project: Project, *, batch: Batch | None = None, reference: str = 
     return scores.filter(reference=reference) if reference else scores.filter(is_best=True)
 
 
-def standings(project: Project, *, batch: Batch | None = None, reference: str = "") -> list[Standing]:
+def standings(
+    project: Project, *, batch: Batch | None = None, reference: str = "", search: str = ""
+) -> list[Standing]:
     """Everyone who has answered, busiest first."""
     scope = {"subject__batch": batch} if batch else {"annotator__project": project}
     answers = Classification.objects.filter(counted=True, **scope)
@@ -53,6 +55,7 @@ def standings(project: Project, *, batch: Batch | None = None, reference: str = 
     return [
         Standing(people[pk], count, seconds, last, latest - last > _AWAY_AFTER, summaries.get(pk))
         for pk, count, seconds, last in rows
+        if search.casefold() in f"{people[pk]} {people[pk].user or ''}".casefold()
     ]
 
 

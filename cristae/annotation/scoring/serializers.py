@@ -5,6 +5,7 @@ from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.scoring.mistakes import KINDS
 from cristae.annotation.scoring.models import Score
 from cristae.instances import labels_to_runs
+from cristae.platform.core.fields import IdField
 
 _COUNTS = ["reference", "right_objects", "drawn_objects", "matched_50", "matched_75", "iou", *KINDS]
 
@@ -13,6 +14,15 @@ class ScoreScopeSerializer(BatchFilterSerializer):
     reference = serializers.ChoiceField(
         Score.Reference.choices, required=False, help_text="By default, the best that each answer has."
     )
+
+
+class AnnotatorSearchSerializer(serializers.Serializer):
+    search = serializers.CharField(required=False, max_length=200, help_text="Part of a name.")
+
+
+class StudentSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    username = serializers.CharField()
 
 
 class ScoreEstimateSerializer(serializers.Serializer):
@@ -100,7 +110,7 @@ class OwnAnswerSerializer(serializers.ModelSerializer):
 
 
 class AnnotatorAccountSerializer(serializers.Serializer):
-    user = serializers.IntegerField(allow_null=True, min_value=1)
+    user = IdField(allow_null=True)
 
 
 class PrivateLinkSerializer(serializers.Serializer):

@@ -51,9 +51,7 @@ def annotators(request: HttpRequest, member: Member) -> HttpResponse:
     scope = _scope(request, member)
     if request.GET.get("download") == "scores":
         return tables.scores_csv(selectors.scores_in(member.project, **scope))
-    search = request.GET.get("search", "").strip().casefold()
-    rows = selectors.standings(member.project, **scope)
-    rows = [row for row in rows if search in f"{row.annotator} {row.annotator.user or ''}".casefold()]
+    rows = selectors.standings(member.project, **scope, search=request.GET.get("search", "").strip())
     rows.sort(key=_ORDERS.get(request.GET.get("order", ""), _ORDERS["answers"])[1])
     if request.GET.get("download") == "annotators":
         return tables.annotators_csv(rows)

@@ -3,6 +3,9 @@
 from typing import Any
 
 from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.types import OpenApiTypes
+
+CSV = {(200, "text/csv"): OpenApiTypes.STR}
 
 
 class ApiSchema(AutoSchema):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cristae.imaging import Volume, read_flipbook, read_patch
+from cristae.imaging import Region, Volume, read_flipbook, read_patch
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.storage import stored_volume
 
@@ -14,9 +14,10 @@ def dataset_volume(dataset: Dataset) -> Volume:
     return volume
 
 
-def patch_image(patch: Patch) -> np.ndarray:
-    """The slice that is labelled, as uint8."""
-    return read_patch(dataset_volume(patch.dataset), patch.region, patch.dataset.window)
+def patch_image(patch: Patch, *, original: bool = False) -> np.ndarray:
+    """The slice that is labelled, as uint8. With `original`, that of the patch that it nearly duplicates."""
+    region = Region(*patch.resembles) if patch.resembles and original else patch.region
+    return read_patch(dataset_volume(patch.dataset), region, patch.dataset.window)
 
 
 def patch_frame_count(patch: Patch) -> int:

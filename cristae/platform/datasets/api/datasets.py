@@ -84,6 +84,10 @@ class PatchGroupSerializer(serializers.Serializer):
     show = serializers.ChoiceField([*Patch.Status.values, "overruled"], default=Patch.Status.KEPT.value)
 
 
+class PatchImageSerializer(serializers.Serializer):
+    original = serializers.BooleanField(default=False, help_text="The kept patch that it nearly duplicates.")
+
+
 class PatchOverruleSerializer(serializers.Serializer):
     keep = serializers.BooleanField()
 
@@ -154,7 +158,8 @@ class PatchViewSet(mixins.RetrieveModelMixin, ProjectViewSet):
         )
         return Response(PatchSerializer(self.get_object()).data)
 
-    @extend_schema(responses=fields.PNG)
+    @extend_schema(parameters=[PatchImageSerializer], responses=fields.PNG)
     @action(detail=True, roles=(Role.CURATOR, Role.EXPERT))
     def image(self, request: Request, pk: str) -> HttpResponse:
-        return image_response(encode_png(patch_image(self.get_object())), max_age=60)
+        pixels = patch_image(self.get_object(), **fields.query_of(request, PatchImageSerializer))
+        return image_response(encode_png(pixels), max_age=60)

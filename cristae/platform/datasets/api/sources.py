@@ -13,7 +13,8 @@ from rest_framework.response import Response
 from cristae import limits
 from cristae.errors import InputError
 from cristae.platform.core.downloads import image_response
-from cristae.platform.core.fields import InProject
+from cristae.platform.core.fields import IdField, InProject
+from cristae.platform.core.filtering import DatedFilters, SearchField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets import importing, locations, sources, uploads
 from cristae.platform.datasets.api import fields
@@ -95,6 +96,13 @@ class SourceImportSerializer(SourceChoiceSerializer, DatasetChangeSerializer, Da
     rembi = RembiDescriptionSerializer(source="description", required=False)
 
 
+class SourceFilters(DatedFilters):
+    state = serializers.ChoiceField(Source.State.choices)
+    dataset = IdField()
+    labels_for = IdField()
+    search = SearchField("name")
+
+
 class SourceViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
@@ -102,6 +110,7 @@ class SourceViewSet(
 
     queryset = Source.objects.defer("preview").order_by("-pk")
     serializer_class = SourceSerializer
+    filters = SourceFilters
 
     @extend_schema(request=SourceCreateSerializer, responses={201: SourceSerializer})
     def create(self, request: Request) -> Response:

@@ -2,7 +2,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from cristae.imaging import Region, encode_png, read_patch
+from cristae.imaging import encode_png
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
@@ -11,7 +11,7 @@ from cristae.platform.core.paging import page_of
 from cristae.platform.datasets import cutting, overrules, selectors
 from cristae.platform.datasets.forms import CutForm
 from cristae.platform.datasets.models import Dataset, Patch
-from cristae.platform.datasets.pixels import dataset_volume
+from cristae.platform.datasets.pixels import patch_image
 
 _PATCHES_PER_PAGE = 48
 
@@ -51,8 +51,7 @@ def image(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     """The patch or, with `?original`, the kept patch that it nearly duplicates."""
     rows = Patch.objects.select_related("dataset").defer("dataset__images", "dataset__cubes")
     patch = get_object_or_404(rows, dataset__project=member.project, pk=pk)
-    region = Region(*patch.resembles) if patch.resembles and "original" in request.GET else patch.region
-    pixels = read_patch(dataset_volume(patch.dataset), region, patch.dataset.window)
+    pixels = patch_image(patch, original="original" in request.GET)
     return image_response(encode_png(pixels), max_age=60)
 
 

@@ -8,6 +8,8 @@ from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from cristae.platform.core.fields import IdField
+from cristae.platform.core.filtering import DatedFilters, SearchField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.rembi import services
@@ -75,10 +77,16 @@ class DatasetDescriptionSerializer(RembiDescriptionSerializer):
         }
 
 
+class RecordFilters(DatedFilters):
+    dataset = IdField(source="datasets", help_text="One that it describes.")
+    search = SearchField("name")
+
+
 class _RecordViewSet(
     mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
 ):
     serializer_class: type[_RecordSerializer]
+    filters = RecordFilters
 
     def get_queryset(self) -> QuerySet:
         return super().get_queryset().order_by("name", "pk")

@@ -7,6 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from cristae.platform.core.fields import IdField
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.jobs.api import JobSerializer
 from cristae.platform.rembi.catalogue import selectors, services
@@ -45,8 +46,8 @@ class RembiUploadSerializer(serializers.Serializer):
 
 
 class RembiApplySerializer(serializers.Serializer):
-    dataset = serializers.IntegerField(
-        required=False, min_value=1, help_text="For a sheet with one description: the dataset that it is of."
+    dataset = IdField(
+        required=False, help_text="For a sheet with one description: the dataset that it is of."
     )
 
 
