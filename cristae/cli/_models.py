@@ -62,6 +62,8 @@ def print_card(model: Path, card: ModelCard, *, as_json: bool) -> None:
     ]
     if card.classes != DEFAULT_CLASSES:
         lines.append("Classes: " + ", ".join(f"{one.name} ({one.kind})" for one in card.classes))
+    if card.members:
+        lines.append(f"An ensemble of {len(card.members)} models")
     if card.steps:
         images = sum(card.sources.values())
         lines.append(f"{card.steps} steps on {images} images in {card.seconds:.0f} s ({card.device})")

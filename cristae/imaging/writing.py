@@ -1,5 +1,6 @@
 """Writing volumes block by block, so that they appear whole or not at all."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -25,8 +26,10 @@ from cristae.imaging.volume import (
     is_anisotropic,
     tile_boxes,
 )
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, classes_to_json
 from cristae.progress import Progress, portion, silent
 
+CLASSES_KEY = "cristae_classes"
 _COARSEST_SIDE = 512
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
 
@@ -71,19 +74,24 @@ def write_labels(
     labels: Volume | np.ndarray,
     *,
     voxel_size_nm: Sequence[float | None] | None = None,
+    classes: Classes = DEFAULT_CLASSES,
     progress: Progress = silent,
 ) -> None:
-    """Save labels as `.tif`, `.tiff` or `.zarr`: 16-bit, or 32-bit when an id needs it. One slice is 2D."""
+    """Save labels as `.tif`, `.tiff` or `.zarr`: 16-bit, or 32-bit when an id needs it. One slice is 2D.
+
+    Classes other than mitochondria alone are recorded in the file, for `stored_classes`.
+    """
     path, labels = Path(path), as_volume(labels)
     suffix = path.suffix.lower()
     if suffix not in (".tif", ".tiff", ".zarr"):
         raise InputError(f"{path}: labels are saved as .tif, .tiff or .zarr.")
     dtype, size = _label_type(labels), _size(labels, voxel_size_nm)
+    notes = {} if classes == DEFAULT_CLASSES else {CLASSES_KEY: classes_to_json(classes)}
     if suffix == ".zarr":
-        _write_pyramid(labels, path, dtype, size, progress, is_labels=True)
+        _write_pyramid(labels, path, dtype, size, progress, is_labels=True, notes=notes)
     else:
         with writing(path), staged(path) as draft:
-            _write_tiff(labels, draft, dtype, size, progress)
+            _write_tiff(labels, draft, dtype, size, progress, notes)
 
 
 def write_image(path: Path | str, volume: Volume, *, progress: Progress = silent) -> None:
@@ -118,7 +126,14 @@ def _label_type(labels: Volume) -> np.dtype:
     return np.dtype(np.uint16 if largest <= np.iinfo(np.uint16).max else np.uint32)
 
 
-def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, progress: Progress) -> None:
+def _write_tiff(
+    labels: Volume,
+    path: Path,
+    dtype: np.dtype,
+    size: VoxelSize,
+    progress: Progress,
+    notes: dict[str, Any] | None = None,
+) -> None:
     import tifffile
 
     depth, height, width = labels.shape
@@ -132,6 +147,8 @@ def _write_tiff(labels: Volume, path: Path, dtype: np.dtype, size: VoxelSize, pr
     # ImageJ's header is the one that both Fiji and napari's readers take a voxel size from.
     header: dict[str, Any] = {"spacing": size[0]} if size[0] else {}
     header |= {"unit": "nm"} if size[1] and size[2] else {"zunit": "nm", "unit": "pixel"}
+    # The header's lines are split at equals signs.
+    header |= {key: json.dumps(value).replace("=", "\\u003d") for key, value in (notes or {}).items()}
     shape = (height, width) if depth == 1 else labels.shape
     tifffile.imwrite(
         path,
@@ -158,6 +175,7 @@ def _write_pyramid(
     *,
     is_labels: bool,
     only: Sequence[Box] | None = None,
+    notes: dict[str, Any] | None = None,
 ) -> None:
     import zarr
     from numcodecs import Blosc
@@ -171,7 +189,9 @@ def _write_pyramid(
     shapes = level_shapes(volume.shape)
     shares = np.cumsum([0, *map(math.prod, shapes)]) / sum(map(math.prod, shapes))
     with writing(path), staged(path) as draft:
-        group = zarr.create_group(draft, zarr_format=2, attributes=_multiscales(len(shapes), size))
+        group = zarr.create_group(
+            draft, zarr_format=2, attributes=_multiscales(len(shapes), size) | (notes or {})
+        )
         for level, shape in enumerate(shapes):
             source = volume if level == 0 else _Halved(open_level(draft, level - 1), is_labels=is_labels)
             target = group.create_array(

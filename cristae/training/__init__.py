@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cristae.training.card import ModelCard, read_card
     from cristae.training.choosing import least_sure
+    from cristae.training.ensembling import make_ensemble
     from cristae.training.fitting.swav import pretrain
     from cristae.training.fitting.training import train
     from cristae.training.inference.blocks import BlockJob
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from cristae.training.inference.model import Model, load_model
     from cristae.training.inference.scoring import score_labels, score_model
     from cristae.training.inference.segmenting import predict, segment, segment_to_file
+    from cristae.training.label_study import study_label_shares
     from cristae.training.presets import PRESETS
     from cristae.training.settings import SegmentationSettings, TrainingSettings
     from cristae.training.steps import Step
@@ -37,6 +39,7 @@ __all__ = [
     "join_blocks",
     "least_sure",
     "load_model",
+    "make_ensemble",
     "predict",
     "pretrain",
     "read_card",
@@ -44,12 +47,14 @@ __all__ = [
     "score_model",
     "segment",
     "segment_to_file",
+    "study_label_shares",
     "train",
 ]
 
 _HOMES = {
     "card": ("ModelCard", "read_card"),
     "choosing": ("least_sure",),
+    "ensembling": ("make_ensemble",),
     "fitting.swav": ("pretrain",),
     "fitting.training": ("train",),
     "inference.blocks": ("BlockJob",),
@@ -57,6 +62,7 @@ _HOMES = {
     "inference.model": ("Model", "load_model"),
     "inference.scoring": ("score_labels", "score_model"),
     "inference.segmenting": ("predict", "segment", "segment_to_file"),
+    "label_study": ("study_label_shares",),
     "presets": ("PRESETS",),
     "settings": ("SegmentationSettings", "TrainingSettings"),
     "steps": ("Step",),

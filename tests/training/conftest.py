@@ -83,3 +83,19 @@ def balls():
         return labels
 
     return draw
+
+
+@pytest.fixture(scope="session")
+def dark_balls(balls):
+    def draw(seed):
+        random = np.random.default_rng(seed)
+        centres = [(4, *random.integers(-3, 4, 2) + corner) for corner in ((16, 16), (48, 24), (28, 48))]
+        labels = balls((8, 64, 64), centres, 11)
+        return (np.where(labels, 70, 170) + random.normal(0, 12, labels.shape)).astype(np.uint8), labels
+
+    return draw
+
+
+@pytest.fixture(scope="session")
+def stacks(tmp_path_factory, write_cem, dark_balls):
+    return write_cem(tmp_path_factory.mktemp("stacks"), [dark_balls(seed=0)])

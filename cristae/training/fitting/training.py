@@ -24,7 +24,7 @@ from cristae.training.fitting.supervised import LabelledLesson, Supervised
 from cristae.training.fitting.transfer import (
     IMITATION_SHARE,
     after_imitation,
-    imitation_name,
+    fingerprint,
     share_of_run,
     taught_slices,
 )
@@ -192,7 +192,7 @@ def _imitate(
 ) -> Path:
     """Train a new network on what `original` finds in the images, and return its folder."""
     teacher = load_model(original, device=settings.device, mixed_precision=settings.mixed_precision)
-    out = folder / imitation_name(teacher.card.weights_sha256, settings, sizes, data_sha256, len(withheld))
+    out = folder / fingerprint(teacher.card.weights_sha256, settings, sizes, data_sha256, len(withheld))
     if not out.exists():
         images = [*slices, *withheld]
         taught = taught_slices(images, teacher, folder / "imitated", sizes, portion(progress, 0.02, 0.05))

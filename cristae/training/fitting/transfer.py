@@ -57,8 +57,8 @@ def share_of_run(settings: TrainingSettings, share: float) -> TrainingSettings:
     )
 
 
-def imitation_name(*inputs: object) -> str:
-    """A folder name for the imitation, by which a resumed run knows that it may use it again."""
+def fingerprint(*inputs: object) -> str:
+    """A name for finished work, by which a resumed run knows that it may use it again."""
     return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
 
 

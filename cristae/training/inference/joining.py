@@ -48,7 +48,12 @@ def join_blocks(job: BlockJob, out: Path | str, *, progress: Progress = silent) 
     whole_classes = np.zeros(count, np.uint8)
     whole_classes[owners] = classes
     numbers = surviving_numbers(whole, job.shape, job.plan, whole_classes)
-    write_labels(out, _Joined(job, numbers[owners], firsts), progress=portion(progress, 0.1, 1))
+    write_labels(
+        out,
+        _Joined(job, numbers[owners], firsts),
+        classes=job.plan.classes,
+        progress=portion(progress, 0.1, 1),
+    )
     return summarise(job.name, job.shape, class_counts(numbers, job.plan), job.plan)
 
 

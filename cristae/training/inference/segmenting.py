@@ -80,7 +80,9 @@ def segment_to_file(
     plan = make_plan(volume, model.card, mode, settings, window)
     if is_one_block(volume.shape, plan):
         result = segment(volume, model, mode=mode, settings=settings, window=plan.window, progress=working)
-        write_labels(out, result.labels, voxel_size_nm=volume.voxel_size_nm, progress=writing)
+        write_labels(
+            out, result.labels, voxel_size_nm=volume.voxel_size_nm, classes=plan.classes, progress=writing
+        )
         return result.summary
     job = BlockJob.create(
         out.with_name(f".{out.name}.blocks"),
