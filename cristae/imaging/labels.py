@@ -34,6 +34,11 @@ def open_labels(
     return _Labels(stored, _threshold(stored), _ids_to_renumber(stored))
 
 
+def stored_ids(labels: Volume) -> np.ndarray | None:
+    """If `open_labels` numbered these labels afresh: the file's own id of each, by its new number."""
+    return labels._ids if isinstance(labels, _Labels) else None
+
+
 class _Labels(Volume):
     def __init__(self, stored: Volume, threshold: float | None, ids: np.ndarray | None) -> None:
         super().__init__(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cristae.instances.measuring.runs import Runs, groups, pack, unpack
+from cristae.instances.measuring.runs import Runs, distinct, groups, pack, unpack
 
 _CELLS_IN_A_RADIUS = 4
 
@@ -39,7 +39,7 @@ def cells_of(runs: Runs, spacing: np.ndarray, *, flat: bool) -> Cells:
     is_inner = place[first] == place[second]
     cell = groups(len(parts), first[is_inner], second[is_inner])
     counts = np.bincount(cell, parts.lengths)
-    links = np.unique(cell[first[~is_inner]] * len(counts) + cell[second[~is_inner]])
+    links = distinct(cell[first[~is_inner]] * len(counts) + cell[second[~is_inner]])
     return Cells(
         centres=mean_by(cell, parts.middles(), parts.lengths) * spacing,
         sizes=counts * spacing[axes].prod(),

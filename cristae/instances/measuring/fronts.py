@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from cristae.instances.measuring.cells import Cells, mean_by
-from cristae.instances.measuring.runs import groups
+from cristae.instances.measuring.runs import distinct, groups
 
 _BAND_IN_CELLS = 2.0
 
@@ -68,7 +68,7 @@ def trace_fronts(cells: Cells, shortest_branch_nm: float) -> Fronts:
     node = groups(len(band), cells.first[is_level], cells.second[is_level])
     count = int(node.max()) + 1
     neighbours: dict[int, set[int]] = {index: set() for index in range(count)}
-    for link in np.unique(node[cells.first[~is_level]] * count + node[cells.second[~is_level]]).tolist():
+    for link in distinct(node[cells.first[~is_level]] * count + node[cells.second[~is_level]]).tolist():
         neighbours[link // count].add(link % count)
         neighbours[link % count].add(link // count)
     fronts = Fronts(

@@ -12,6 +12,7 @@ _BITS = 21
 _MARGIN = 4096
 LONGEST_AXIS = 2**_BITS - 2 * _MARGIN
 _STRIDES = np.array([1 << 2 * _BITS, 1 << _BITS, 1])
+SIDES = ((-1, 0, 0), (1, 0, 0), (0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1))
 
 
 def pack(voxels: np.ndarray) -> np.ndarray:
@@ -36,6 +37,12 @@ def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     array([ 3,  4, 10, 11, 12])
     """
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """`np.unique`, which since numpy 2.3 hashes whole numbers and is slower at it than sorting."""
+    keys = np.sort(keys, axis=None)
+    return keys[np.diff(keys, prepend=-1) != 0]
 
 
 def groups(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -120,6 +127,18 @@ class Runs:
         run, gap = _overlapping(self.starts, self.stops, gap_starts, gap_stops)
         starts = np.maximum(self.starts[run], gap_starts[gap])
         return spans(starts, np.minimum(self.stops[run], gap_stops[gap]) - starts)
+
+    def outer_voxels(self) -> np.ndarray:
+        return distinct(np.concatenate([self.exposed(side) for side in SIDES]))
+
+    def holds(self, keys: np.ndarray) -> np.ndarray:
+        """Whether each packed voxel is in the object."""
+        run = np.searchsorted(self.starts, keys, side="right") - 1
+        return (run >= 0) & (keys < self.stops[run])
+
+    def overlaps(self, other: "Runs") -> bool:
+        """Its cost follows the size of `other`."""
+        return len(_overlapping(other.starts, other.stops, self.starts, self.stops)[0]) > 0
 
     def touching(self) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of runs that meet, if only at a corner."""

@@ -20,7 +20,7 @@ _BLUR = 0.6 * _BINS_IN_A_CELL
 
 @dataclass(frozen=True)
 class Profile:
-    """Areas across one branch, or widths in 2D, at even steps. Forks, where no plane is across, are left out."""
+    """Areas across one branch, or widths in 2D, at even steps. Forks have no one plane, and are left out."""
 
     positions_nm: np.ndarray
     sections: np.ndarray

@@ -172,7 +172,7 @@ def _stub(fronts: Fronts, chain: list[int]) -> Branch:
 
 
 def _smooth(points: np.ndarray) -> np.ndarray:
-    """Even out a line between fixed ends. Putting back what a second blur takes keeps bends from shrinking."""
+    """Even out a line. Putting back what a second blur takes keeps its bends from shrinking."""
 
     def blur(line: np.ndarray) -> np.ndarray:
         line = line.copy()

@@ -1,6 +1,6 @@
 """Surface area, and perimeter in 2D, by counting how often lines cross the boundary (Crofton's formula).
 
-Voxel faces overstate a sphere by half, and a raw triangle mesh by a tenth or more. Crossings have no such bias.
+Voxel faces overstate a sphere by half, and a raw triangle mesh by a tenth or more. Crossings do not.
 """
 
 from collections.abc import Sequence
