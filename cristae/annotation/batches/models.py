@@ -34,6 +34,11 @@ class Batch(ProjectRecord):
     gold_share = models.FloatField(default=0.08, validators=[MinValueValidator(0), MaxValueValidator(0.5)])
     consensus_method = models.CharField(max_length=20, choices=Method, default=Method.WEIGHTED)
     channel = models.CharField(max_length=20, choices=Channel, blank=True)
+    classes = models.JSONField(
+        default=list,
+        blank=True,
+        help_text="The project's classes when it opened. Empty for mitochondria alone.",
+    )
     opened_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:

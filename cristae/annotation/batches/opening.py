@@ -8,12 +8,16 @@ from django.utils import timezone
 
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.planning import drawable_datasets
+from cristae.annotation.classes.selectors import project_classes
 from cristae.errors import ConflictError
+from cristae.instances.classes import DEFAULT_CLASSES, classes_to_json
+from cristae.platform.accounts.models import Project
 
 
 @transaction.atomic
 def batch_open(*, batch: Batch, channel: Batch.Channel) -> Batch:
     """Fix where a batch is annotated, and mix gold into it. Opening it there again changes nothing."""
+    Project.objects.select_for_update(no_key=True).get(pk=batch.project_id)
     batch = Batch.objects.select_for_update().get(pk=batch.pk)
     if batch.channel == channel:
         return batch
@@ -22,7 +26,9 @@ def batch_open(*, batch: Batch, channel: Batch.Channel) -> Batch:
     _refuse_benchmarks(batch)
     _mix_in_gold(batch)
     batch.channel, batch.opened_at = channel, timezone.now()
-    batch.save(update_fields=["channel", "opened_at"])
+    classes = project_classes(batch.project_id)
+    batch.classes = [] if classes == DEFAULT_CLASSES else classes_to_json(classes)
+    batch.save(update_fields=["channel", "opened_at", "classes"])
     return batch
 
 

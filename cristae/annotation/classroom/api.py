@@ -12,9 +12,12 @@ from rest_framework.response import Response
 from cristae.annotation.batches.frames import subject_shown_shape
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.opening import batch_open
+from cristae.annotation.classes.selectors import batch_classes
+from cristae.annotation.classes.serializers import LabelClassSerializer
 from cristae.annotation.classroom import selectors, services
 from cristae.annotation.classroom.images import frame_strip
 from cristae.annotation.classroom.models import Assignment
+from cristae.instances.classes import DEFAULT_CLASSES, classes_to_json
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
@@ -30,6 +33,7 @@ class ClassroomSubjectSerializer(serializers.Serializer):
     height = serializers.IntegerField()
     width = serializers.IntegerField()
     frames = serializers.IntegerField(help_text="The middle one is outlined.")
+    classes = LabelClassSerializer(many=True, required=False, help_text="Absent for mitochondria alone.")
     image_url = serializers.CharField(
         help_text="The frames, one above the other. Scale each to width and height."
     )
@@ -50,6 +54,11 @@ class OutlinesField(serializers.ListField):
 
 class ClassroomAnswerSerializer(serializers.Serializer):
     outlines = OutlinesField(help_text="Polygons of x, y within one frame. None at all is an answer too.")
+    outline_classes = serializers.ListField(
+        child=serializers.IntegerField(min_value=0),
+        required=False,
+        help_text="Each outline's index among the subject's classes. Without it, all are of the first.",
+    )
     confidence = serializers.IntegerField(min_value=1, max_value=5)
     next = serializers.BooleanField(default=False, help_text="Reply as `next` does, which saves a request.")
 
@@ -101,11 +110,13 @@ class ClassroomViewSet(ProjectViewSet):
 
 def _described(subject: Subject) -> dict[str, object]:
     height, width = subject_shown_shape(subject)
+    classes = batch_classes(subject.batch) if subject.batch else DEFAULT_CLASSES
     return {
         "token": str(subject.token),
         "height": height,
         "width": width,
         "frames": patch_frame_count(subject.patch),
+        **({} if classes == DEFAULT_CLASSES else {"classes": classes_to_json(classes)}),
         "image_url": reverse("api:classroom-image", args=[subject.token]),
     }
 

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from cristae.annotation.batches.frames import subject_shown_shape
 from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.classes.selectors import batch_classes
 from cristae.annotation.classroom import selectors
 from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.crowd.models import Annotator, Source
@@ -39,7 +40,9 @@ def assignment_next(*, member: Member) -> Assignment | None:
         return _in_hand(annotator)
 
 
-def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confidence: int) -> None:
+def assignment_answer(
+    *, assignment: Assignment, outlines: Sequence[Any], confidence: int, outline_classes: Sequence[int] = ()
+) -> None:
     """Record outlines, each a list of x, y in the image as shown. Sending again changes nothing."""
     now, subject = timezone.now(), assignment.subject
     seconds = (now - assignment.started_at).total_seconds()
@@ -52,8 +55,11 @@ def assignment_answer(*, assignment: Assignment, outlines: Sequence[Any], confid
         created_at=now,
         seconds=seconds if seconds < HOLD.total_seconds() else None,
         shown_shape=subject_shown_shape(subject),
+        outline_classes=_checked_classes(outline_classes, len(outlines), subject),
     )
-    received = Received(subject.pk, answer, annotations=[{"outlines": outlines, "confidence": confidence}])
+    as_sent = {"outlines": outlines, "confidence": confidence}
+    as_sent |= {"outline_classes": list(outline_classes)} if answer.outline_classes else {}
+    received = Received(subject.pk, answer, annotations=[as_sent])
     # Together, so that the place is never seen as both held and filled, or as neither.
     with transaction.atomic():
         classifications_store(project=subject.project, source=Source.CLASSROOM, received=[received])
@@ -115,6 +121,18 @@ def _locked_if_free(subject_id: int, annotator_id: int, *, may_share: bool) -> S
     holders = len(set(held_by) - {annotator_id})
     has_room = subject.annotator_count + holders < subject.batch.retirement_limit
     return subject if has_room and (may_share or not holders) else None
+
+
+def _checked_classes(indices: Sequence[int], outline_count: int, subject: Subject) -> tuple[int, ...]:
+    if indices and len(indices) != outline_count:
+        raise InputError(f"Give a class for each of the {outline_count} outlines, not {len(indices)}.")
+    if not any(indices) or subject.batch is None:
+        return ()
+    if max(indices) >= (count := len(batch_classes(subject.batch))):
+        raise InputError(
+            f"This image's classes are numbered 0 to {count - 1}, so there is no {max(indices)}."
+        )
+    return tuple(indices)
 
 
 def _checked(outlines: Sequence[Any]) -> tuple[np.ndarray, ...]:

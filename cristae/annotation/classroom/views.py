@@ -7,8 +7,10 @@ from django.views.decorators.http import require_POST
 
 from cristae.annotation.batches.models import Batch
 from cristae.annotation.batches.opening import batch_open
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.classroom import selectors
 from cristae.annotation.classroom.tutorial import tutorial_figures
+from cristae.instances.classes import DEFAULT_CLASSES
 from cristae.platform.accounts.access import ANY_ROLE, Member, requires
 from cristae.platform.accounts.models import Role
 from cristae.platform.accounts.services import invitation_create
@@ -27,7 +29,9 @@ def annotate(request: HttpRequest, member: Member) -> HttpResponse:
 @requires(*ANY_ROLE)
 def tutorial(request: HttpRequest, member: Member) -> HttpResponse:
     request.session[_TUTORIAL_SEEN] = True
-    return render(request, "classroom/tutorial.html", tutorial_figures())
+    classes = project_classes(member.project)
+    context = {"classes": () if classes == DEFAULT_CLASSES else classes}
+    return render(request, "classroom/tutorial.html", tutorial_figures() | context)
 
 
 @require_POST

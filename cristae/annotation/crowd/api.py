@@ -46,7 +46,7 @@ class ClassificationSerializer(serializers.ModelSerializer):
         model = Classification
         fields = [
             *["id", "subject", "annotator", "source", "external_id", "created_at", "counted"],
-            *["outlines", "shown_height", "shown_width", "confidence", "seconds"],
+            *["outlines", "outline_classes", "shown_height", "shown_width", "confidence", "seconds"],
         ]
         read_only_fields = fields
 
@@ -86,6 +86,7 @@ class FindingSerializer(serializers.Serializer):
     object = serializers.IntegerField(source="label", allow_null=True, help_text="Its label in the mask.")
     probability = serializers.FloatField()
     voters = serializers.IntegerField()
+    class_index = serializers.IntegerField()
 
 
 class ContributionSerializer(serializers.Serializer):

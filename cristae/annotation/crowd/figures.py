@@ -11,6 +11,8 @@ from skimage.measure import approximate_polygon, find_contours
 
 from cristae.consensus import Answer
 from cristae.imaging import encode_jpeg, encode_png, render_for_volunteers
+from cristae.instances.by_class import class_of
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 
 _LONGEST_SIDE = 768
 _VOTE_COLOUR = (230, 159, 0)
@@ -55,9 +57,15 @@ def votes_overlay(votes: np.ndarray, voters: int) -> str:
     return _data_url("png", encode_png(overlay))
 
 
-def outline_marks(answer: Answer, shape: tuple[int, int], style: str) -> list[Mark]:
+def outline_marks(
+    answer: Answer, shape: tuple[int, int], style: str, classes: Classes = DEFAULT_CLASSES
+) -> list[Mark]:
     scale = np.divide(shape, answer.shown_shape or shape)[::-1]
-    return [Mark(_path([outline * scale]), style) for outline in answer.outlines]
+    return [
+        Mark(_path([outline * scale]), class_style(style, index, classes))
+        for index in range(len(classes))
+        for outline in answer.of_class(index).outlines
+    ]
 
 
 def object_mark(labels: np.ndarray, ids: Collection[int], style: str, text: str = "") -> Mark:
@@ -76,8 +84,16 @@ def object_mark(labels: np.ndarray, ids: Collection[int], style: str, text: str 
     return Mark(path, style, text, round(x), round(y))
 
 
-def object_marks(labels: np.ndarray, style: str) -> list[Mark]:
-    return [object_mark(labels, [label], style) for label in np.unique(labels[labels > 0])]
+def object_marks(labels: np.ndarray, style: str, classes: Classes = DEFAULT_CLASSES) -> list[Mark]:
+    return [
+        object_mark(labels, [label], class_style(style, class_of(label, classes), classes))
+        for label in np.unique(labels[labels > 0])
+    ]
+
+
+def class_style(style: str, index: int, classes: Classes) -> str:
+    """With several classes, a mark takes its class's colour."""
+    return f"{style} class-{index}" if len(classes) > 1 else style
 
 
 def _path(polygons: Iterable[np.ndarray]) -> str:

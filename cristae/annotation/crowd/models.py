@@ -48,6 +48,9 @@ class Classification(models.Model):
 
     outline_data = models.BinaryField()
     outline_count = models.PositiveIntegerField()
+    outline_classes = models.JSONField(
+        default=list, blank=True, help_text="Each outline's class, from 0. Empty when all are of the first."
+    )
     shown_height = models.PositiveIntegerField()
     shown_width = models.PositiveIntegerField()
     confidence = models.PositiveSmallIntegerField(null=True, blank=True)
@@ -80,6 +83,7 @@ class Classification(models.Model):
             created_at=self.created_at,
             seconds=self.seconds,
             shown_shape=(self.shown_height, self.shown_width),
+            outline_classes=tuple(self.outline_classes),
         )
 
 

@@ -103,21 +103,22 @@ def subject(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 
 def _marks(explanation: Explanation) -> dict[str, Any]:
     shape = explanation.votes.shape[0], explanation.votes.shape[1]
+    classes = explanation.classes
     people = [
-        (one, figures.outline_marks(one.classification.answer, shape, f"person-{number % 6}"))
+        (one, figures.outline_marks(one.classification.answer, shape, f"person-{number % 6}", classes))
         for number, one in enumerate(explanation.contributions)
     ]
-    findings = [
-        (
-            finding,
-            figures.object_mark(finding.mask, [1], "kept" if finding.label else "rejected", str(number)),
-        )
-        for number, finding in enumerate([*explanation.objects, *explanation.rejected], start=1)
-    ]
+    findings = []
+    for number, finding in enumerate([*explanation.objects, *explanation.rejected], start=1):
+        style = figures.class_style("kept" if finding.label else "rejected", finding.class_index, classes)
+        findings.append((finding, figures.object_mark(finding.mask, [1], style, str(number))))
     return {
+        "classes": classes,
         "people": people,
         "findings": findings,
         "all_outlines": [mark for one, marks in people if one.classification.counted for mark in marks],
         "result": [mark for _, mark in reversed(findings)],
-        "known": figures.object_marks(explanation.known.labels, "right") if explanation.known else [],
+        "known": figures.object_marks(explanation.known.labels, "right", classes)
+        if explanation.known
+        else [],
     }

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from django.db import models
 
-from cristae.instances import connected_instances, match, overlap_table
+from cristae.instances import match
+from cristae.instances.by_class import class_overlaps, class_pieces
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 
 
 class Correction(models.TextChoices):
@@ -26,16 +28,16 @@ class MaskChanges:
     correction: Correction
 
 
-def mask_changes(before: np.ndarray, after: np.ndarray) -> MaskChanges:
-    """An object is the same one if it keeps an IoU of 0.5. Moving only edges is cosmetic."""
+def mask_changes(before: np.ndarray, after: np.ndarray, classes: Classes = DEFAULT_CLASSES) -> MaskChanges:
+    """An object is the same one if it keeps its class and an IoU of 0.5. Moving only edges is cosmetic."""
     if np.array_equal(before, after):
         return MaskChanges(before, after, [], [], [], Correction.UNTOUCHED)
-    pieces_before, pieces_after = connected_instances(before), connected_instances(after)
-    matching = match(overlap_table(pieces_before, pieces_after))
+    pieces_before, pieces_after = class_pieces(before, classes), class_pieces(after, classes)
+    matching = match(class_overlaps(pieces_before, pieces_after, classes))
     if matching.fp or matching.fn:
         correction = Correction.CORRECTED
     else:
-        correction = Correction.UNTOUCHED if same_objects(before, after) else Correction.COSMETIC
+        correction = Correction.UNTOUCHED if same_objects(before, after, classes) else Correction.COSMETIC
     return MaskChanges(
         before=pieces_before,
         after=pieces_after,
@@ -46,9 +48,9 @@ def mask_changes(before: np.ndarray, after: np.ndarray) -> MaskChanges:
     )
 
 
-def same_objects(first: np.ndarray, second: np.ndarray) -> bool:
+def same_objects(first: np.ndarray, second: np.ndarray, classes: Classes = DEFAULT_CLASSES) -> bool:
     """Equal pixel for pixel, however the objects are numbered."""
     if np.array_equal(first, second):
         return True
-    matching = match(overlap_table(first, second), min_iou=1)
+    matching = match(class_overlaps(first, second, classes), min_iou=1)
     return matching.fp == matching.fn == 0

@@ -5,10 +5,12 @@ import numpy as np
 from django.db import transaction
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.masks.models import Candidate, MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.errors import ConflictError, InputError
-from cristae.instances import count_objects, encode_labels
+from cristae.instances import encode_labels
+from cristae.instances.by_class import count_class_objects
 from cristae.platform.accounts.models import User
 
 
@@ -40,7 +42,7 @@ def mask_append(
         kind=kind,
         author=author,
         data=encode_labels(labels),
-        object_count=count_objects(labels),
+        object_count=count_class_objects(labels, project_classes(subject.project_id)),
         object_details=object_details or {},
         provenance=provenance or {},
     )
@@ -50,7 +52,10 @@ def mask_append(
 def candidates_replace(
     *, subject: Subject, source: Candidate.Source, candidates: Iterable[tuple[np.ndarray, float]]
 ) -> None:
-    """Set one source's suggestions: each a boolean mask of the whole patch, with its probability."""
+    """Set one source's suggestions: each a mask of the whole patch, with its probability.
+
+    A boolean mask is of the first class. Another class's holds any label of that class.
+    """
     subject.candidates.filter(source=source).delete()
     Candidate.objects.bulk_create(
         Candidate(subject=subject, source=source, probability=probability, data=encode_labels(mask))

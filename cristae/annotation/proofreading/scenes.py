@@ -8,11 +8,14 @@ import numpy as np
 from skimage.measure import regionprops
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.masks.changes import mask_changes
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.proofreading.models import Draft, Queue, Review
 from cristae.annotation.proofreading.selectors import claims_live, subject_queue
+from cristae.instances.by_class import class_of
+from cristae.instances.classes import Classes
 from cristae.platform.accounts.access import Member
 from cristae.platform.datasets.pixels import patch_frame_count, patch_pixel_size_nm
 
@@ -28,6 +31,7 @@ class Hint:
     left: int
     mask: np.ndarray
     probability: float | None = None
+    class_index: int = 0
 
 
 @dataclass(frozen=True)
@@ -50,10 +54,11 @@ def subject_scene(subject: Subject, member: Member) -> Scene:
     latest = mask_latest(subject)
     labels = latest.labels if latest else np.zeros(subject.patch.shape, np.int32)
     queue = subject_queue(subject, latest, member.user) if member.is_expert else None
-    before = _before(latest) if latest else None
-    hints = list(_changes(before, labels)) if before is not None and queue != Queue.PROOFREAD else []
+    before, classes = _before(latest) if latest else None, project_classes(subject.project_id)
+    hints = list(_changes(before, labels, classes)) if before is not None and queue != Queue.PROOFREAD else []
     if latest and queue and queue != Queue.GOLD:
-        hints += sorted([*_doubtful(latest, labels), *_ghosts(subject)], key=_chance_of_error, reverse=True)
+        doubts = [*_doubtful(latest, labels, classes), *_ghosts(subject, classes)]
+        hints += sorted(doubts, key=_chance_of_error, reverse=True)
     claim = claims_live().filter(subject=subject).exclude(expert=member.user).select_related("expert").first()
     return Scene(
         subject=subject,
@@ -79,21 +84,21 @@ def _before(latest: MaskVersion) -> np.ndarray | None:
     return version.labels if version else None
 
 
-def _changes(before: np.ndarray, after: np.ndarray) -> Iterator[Hint]:
-    changes = mask_changes(before, after)
-    yield from _hints("added", changes.after, dict.fromkeys(changes.added))
-    yield from _hints("removed", changes.before, dict.fromkeys(changes.removed))
-    yield from _hints("reshaped", changes.before, dict.fromkeys(changes.reshaped))
+def _changes(before: np.ndarray, after: np.ndarray, classes: Classes) -> Iterator[Hint]:
+    changes = mask_changes(before, after, classes)
+    yield from _hints("added", changes.after, dict.fromkeys(changes.added), classes)
+    yield from _hints("removed", changes.before, dict.fromkeys(changes.removed), classes)
+    yield from _hints("reshaped", changes.before, dict.fromkeys(changes.reshaped), classes)
 
 
-def _doubtful(version: MaskVersion, labels: np.ndarray) -> Iterator[Hint]:
+def _doubtful(version: MaskVersion, labels: np.ndarray, classes: Classes) -> Iterator[Hint]:
     details: dict[str, dict[str, Any]] = version.object_details
     probabilities = {int(label): detail.get("probability") for label, detail in details.items()}
     doubtful = {label: p for label, p in probabilities.items() if p is not None and p < DOUBTFUL_BELOW}
-    return _hints("doubtful", labels, doubtful)
+    return _hints("doubtful", labels, doubtful, classes)
 
 
-def _ghosts(subject: Subject) -> Iterator[Hint]:
+def _ghosts(subject: Subject, classes: Classes) -> Iterator[Hint]:
     for candidate in subject.candidates.order_by("pk"):
         labels = candidate.labels
         rows = np.flatnonzero(labels.max(axis=1))
@@ -101,19 +106,21 @@ def _ghosts(subject: Subject) -> Iterator[Hint]:
             band = labels[rows[0] : rows[-1] + 1] > 0
             columns = np.flatnonzero(band.any(axis=0))
             mask = band[:, columns[0] : columns[-1] + 1]
-            yield Hint(candidate.source, rows[0], columns[0], mask, candidate.probability)
+            index = class_of(int(labels[rows[0]].max()), classes)
+            yield Hint(candidate.source, rows[0], columns[0], mask, candidate.probability, index)
 
 
-def _hints(kind: str, labels: np.ndarray, probabilities: Mapping[int, float | None]) -> Iterator[Hint]:
+def _hints(
+    kind: str, labels: np.ndarray, probabilities: Mapping[int, float | None], classes: Classes
+) -> Iterator[Hint]:
     if not probabilities:
         return
     # Renumbered, because measuring regions takes memory in proportion to the largest label.
     wanted = np.array(sorted(probabilities))
     ranks = np.where(np.isin(labels, wanted), np.searchsorted(wanted, labels) + 1, 0)
     for region in regionprops(ranks):
-        yield Hint(
-            kind, region.bbox[0], region.bbox[1], region.image, probabilities[wanted[region.label - 1]]
-        )
+        label, (top, left) = int(wanted[region.label - 1]), region.bbox[:2]
+        yield Hint(kind, top, left, region.image, probabilities[label], class_of(label, classes))
 
 
 def _chance_of_error(hint: Hint) -> float:

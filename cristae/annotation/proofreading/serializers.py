@@ -68,6 +68,7 @@ class DraftReceiptSerializer(serializers.Serializer):
 class HintSerializer(serializers.Serializer):
     kind = serializers.ChoiceField(["crowd", "model", "doubtful", "added", "removed", "reshaped"])
     probability = serializers.FloatField(allow_null=True)
+    class_index = serializers.IntegerField()
     top = serializers.IntegerField()
     left = serializers.IntegerField()
     mask = MaskField()

@@ -6,9 +6,10 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.masks.pictures import mask_picture
 from cristae.annotation.proofreading import forms, services
-from cristae.annotation.proofreading.views import REVIEWERS, browser_settings
+from cristae.annotation.proofreading.views import REVIEWERS, editor_settings
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
@@ -21,7 +22,7 @@ def editor(request: HttpRequest, member: Member, pk: int, number: int | None = N
     subject = _subject(member, pk)
     if number is not None:
         get_object_or_404(subject.masks, number=number)
-    settings = browser_settings(member, ids=[subject.pk], version=number)
+    settings = editor_settings(member, ids=[subject.pk], version=number)
     return render(request, "proofreading/editor.html", {"subject": subject, "settings": settings})
 
 
@@ -43,7 +44,8 @@ def history(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 def picture(request: HttpRequest, member: Member, pk: int, number: int) -> HttpResponse:
     subject = _subject(member, pk)
     version = get_object_or_404(subject.masks, number=number)
-    return image_response(mask_picture(patch_image(subject.patch), version.labels))
+    by_class = len(project_classes(member.project)) > 1
+    return image_response(mask_picture(patch_image(subject.patch), version.labels, by_class=by_class))
 
 
 @require_POST

@@ -7,10 +7,12 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.proofreading import forms, services
 from cristae.annotation.proofreading.models import Draft, Queue, Skip
 from cristae.annotation.proofreading.progress import proofreading_progress, state_counts
 from cristae.annotation.proofreading.selectors import queue_chunk, queue_counts, subjects_for_experts
+from cristae.instances.classes import classes_to_json
 from cristae.platform.accounts.access import Member, requires
 from cristae.platform.accounts.models import Membership, Role
 from cristae.platform.core.paging import page_of
@@ -78,7 +80,7 @@ def work_through(request: HttpRequest, member: Member, queue: str) -> HttpRespon
     if not ids:
         messages.info(request, "Nothing in that queue is waiting for you.")
         return redirect("proofreading:index")
-    context = {"queue": queue, "settings": browser_settings(member, ids=ids, queue=queue)}
+    context = {"queue": queue, "settings": editor_settings(member, ids=ids, queue=queue)}
     return render(request, "proofreading/editor.html", context)
 
 
@@ -95,6 +97,10 @@ def subjects(request: HttpRequest, member: Member) -> HttpResponse:
     rows = subjects_for_experts(member.project).filter(**form.values())
     page = page_of(request, rows.prefetch_related("patch__dataset", "batch").order_by("-pk"))
     return render(request, "proofreading/subjects.html", {"form": form, "page": page})
+
+
+def editor_settings(member: Member, **more: object) -> dict[str, object]:
+    return browser_settings(member, classes=classes_to_json(project_classes(member.project)), **more)
 
 
 def browser_settings(member: Member, **more: object) -> dict[str, object]:

@@ -14,6 +14,7 @@ from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.crowd.services import annotators as services
 from cristae.annotation.scoring import coaching, plots, selectors, tables
 from cristae.annotation.scoring import serializers as shapes
+from cristae.annotation.scoring.confusion import class_agreement
 from cristae.annotation.scoring.models import Score
 from cristae.errors import InputError
 from cristae.platform.accounts.access import ANY_ROLE
@@ -70,6 +71,13 @@ class AnnotatorViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
         """Accuracy over time, against confidence, and against the number of annotators."""
         drawn = plots.crowd_plots(self.member.project, **self.scope())
         return Response(shapes.AccuracyPlotSerializer(drawn, many=True).data)
+
+    @extend_schema(parameters=_SCOPE, responses=shapes.ClassAgreementSerializer)
+    @action(detail=False, pagination_class=None)
+    def classes(self, request: Request) -> Response:
+        """Confusion between classes, and mean IoU: between annotators, and against the reference."""
+        agreement = class_agreement(self.member.project, **self.scope())
+        return Response(shapes.ClassAgreementSerializer(agreement).data)
 
     @extend_schema(responses=shapes.ScoreReportSerializer)
     @action(detail=True)

@@ -40,6 +40,17 @@ KINDS = {
         "Loose", "outlines that are much too large or too small", "Zoom in, and stay on the outer membrane."
     ),
 }
+_FOR_ANY_CLASS = {
+    "Missed": ("missing objects", KINDS["missed"].advice),
+    "False": ("outlining things that are not of the chosen class", "Check the class before you draw."),
+    "Split": ("cutting one object into pieces", "Follow its outer edge all the way round."),
+    "Loose": (KINDS["loose"].habit, "Zoom in, and stay on the edge."),
+}
+
+
+def for_any_class(kind: Kind) -> Kind:
+    """The same mistake in words that do not assume mitochondria."""
+    return Kind(kind.label, *_FOR_ANY_CLASS.get(kind.label, (kind.habit, kind.advice)))
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,9 @@ class Score(models.Model):
     merged = models.PositiveIntegerField()
     split = models.PositiveIntegerField()
     loose = models.PositiveIntegerField()
+    confusion = models.JSONField(
+        null=True, blank=True, help_text="Pixels by right class and drawn class, where there are several."
+    )
 
     class Meta:
         constraints = [
@@ -52,6 +55,16 @@ class Score(models.Model):
         return f1_score(
             self.matched_50, self.drawn_objects - self.matched_50, self.right_objects - self.matched_50
         )
+
+
+class SubjectConfusion(models.Model):
+    """Pixels by the class that one annotator gave them and the class that another did, over all pairs."""
+
+    subject = models.OneToOneField(Subject, models.CASCADE, related_name="+")
+    pixels = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"Confusion on subject {self.subject_id}"
 
 
 class PartialConsensus(models.Model):

@@ -1,5 +1,6 @@
 from rest_framework import serializers
 
+from cristae.annotation.classes.serializers import LabelClassSerializer
 from cristae.annotation.crowd.api import BatchFilterSerializer, ClassificationSerializer
 from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.scoring.mistakes import KINDS
@@ -119,3 +120,25 @@ class PrivateLinkSerializer(serializers.Serializer):
 
 class OwnCreditSerializer(serializers.Serializer):
     name = serializers.CharField(allow_blank=True, max_length=200)
+
+
+class ConfusionSerializer(serializers.Serializer):
+    pixels = serializers.ListField(
+        child=serializers.ListField(child=serializers.IntegerField()),
+        help_text="Rows are the reference and columns what was drawn: the background, then each class.",
+    )
+    ious = serializers.ListField(child=serializers.FloatField(allow_null=True), help_text="Of each class.")
+    mean_iou = serializers.FloatField(allow_null=True)
+
+
+class PersonalConfusionSerializer(serializers.Serializer):
+    annotator = serializers.IntegerField(source="annotator.pk")
+    answers = serializers.IntegerField()
+    confusion = ConfusionSerializer()
+
+
+class ClassAgreementSerializer(serializers.Serializer):
+    classes = LabelClassSerializer(many=True)
+    between = ConfusionSerializer(help_text="Each annotator against every other on the same subject.")
+    against_reference = ConfusionSerializer()
+    annotators = PersonalConfusionSerializer(many=True)

@@ -9,9 +9,11 @@ from django.db.models import Min
 from cristae.annotation.crowd.cases import Case, merged
 from cristae.annotation.crowd.models import Classification
 from cristae.annotation.scoring.mistakes import KINDS, find_mistakes
-from cristae.annotation.scoring.models import PartialConsensus, Score
-from cristae.consensus import Answer, CrowdModel, draw_outlines
-from cristae.instances import Overlaps, encode_labels, match, overlap_table
+from cristae.annotation.scoring.models import PartialConsensus, Score, SubjectConfusion
+from cristae.consensus import Answer, CrowdModel, draw_classes
+from cristae.instances import Overlaps, encode_labels, match
+from cristae.instances.by_class import class_overlaps, pairwise_confusion
+from cristae.instances.classes import Classes, class_confusion, class_map
 
 # A subject that a fault left open for hundreds of answers must not cost their square.
 _MOST_COMPARED = 20
@@ -26,12 +28,26 @@ def scores_update(*, cases: list[Case], model: CrowdModel) -> None:
     seen_before = _gold_seen_before(cases)
     scores = [*_against_experts(cases), *_against_others(cases, model)]
     partial = list(_partial_consensus(cases, model))
+    confusions = list(_between_annotators(cases))
     ids = [case.subject.pk for case in cases]
     with transaction.atomic():
         Score.objects.filter(subject__in=ids).delete()
         Score.objects.bulk_create(score for score in scores if score.classification_id not in seen_before)
         PartialConsensus.objects.filter(subject__in=ids).delete()
         PartialConsensus.objects.bulk_create(partial)
+        SubjectConfusion.objects.bulk_create(
+            confusions, update_conflicts=True, unique_fields=["subject"], update_fields=["pixels"]
+        )
+
+
+def _between_annotators(cases: list[Case]) -> Iterator[SubjectConfusion]:
+    for case in cases:
+        classes, answers = case.classes, list(case.evidence.answers)[:_MOST_COMPARED]
+        if len(classes) > 1 and len(answers) > 1:
+            maps = [class_map(draw_classes(one, case.evidence.shape, classes), classes) for one in answers]
+            yield SubjectConfusion(
+                subject=case.subject, pixels=pairwise_confusion(maps, len(classes)).tolist()
+            )
 
 
 def _gold_seen_before(cases: list[Case]) -> set[int]:
@@ -53,7 +69,7 @@ def _against_experts(cases: list[Case]) -> Iterator[Score]:
         if (right := case.evidence.known_mask) is not None:
             reference = Score.Reference.GOLD if case.is_gold_copy else Score.Reference.PROOFREAD
             for row in case.classifications:
-                yield _score(row, right, reference=reference, is_best=True, mask=case.known)
+                yield _score(row, right, case.classes, reference=reference, is_best=True, mask=case.known)
 
 
 def _against_others(cases: list[Case], model: CrowdModel) -> Iterator[Score]:
@@ -71,7 +87,7 @@ def _against_others(cases: list[Case], model: CrowdModel) -> Iterator[Score]:
     for result in merged(questions, model):
         (case, row), right = asked[result.subject_id], result.labels
         fields = {"is_best": case.known is None, "others_data": encode_labels(right)}
-        yield _score(row, right, reference=Score.Reference.OTHERS, **fields)
+        yield _score(row, right, case.classes, reference=Score.Reference.OTHERS, **fields)
 
 
 def _can_judge(answers: list[Answer], model: CrowdModel) -> bool:
@@ -88,15 +104,18 @@ def _partial_consensus(cases: list[Case], model: CrowdModel) -> Iterator[Partial
         for count in range(1, min(len(case.classifications), _MOST_COMPARED) + 1):
             name, answers = f"{case.subject.pk}/{count}", list(case.evidence.answers)[:count]
             questions.append((case, replace(case.evidence, id=name, answers=answers, known_mask=None)))
-            asked[name] = case.subject, right
+            asked[name] = case, right
     for result in merged(questions, model):
-        subject, right = asked[result.subject_id]
-        counts = _counts(overlap_table(right, result.labels))
-        yield PartialConsensus(subject=subject, annotators=result.annotators, **counts)
+        case, right = asked[result.subject_id]
+        counts = _counts(class_overlaps(right, result.labels, case.classes))
+        yield PartialConsensus(subject=case.subject, annotators=result.annotators, **counts)
 
 
-def _score(row: Classification, right: np.ndarray, **fields: object) -> Score:
-    overlaps = overlap_table(right, draw_outlines(row.answer, (right.shape[0], right.shape[1])))
+def _score(row: Classification, right: np.ndarray, classes: Classes, **fields: object) -> Score:
+    drawn = draw_classes(row.answer, (right.shape[0], right.shape[1]), classes)
+    overlaps = class_overlaps(right, drawn, classes)
+    if len(classes) > 1:
+        fields["confusion"] = class_confusion(right, drawn, classes).tolist()
     mistakes = Counter(mistake.kind for mistake in find_mistakes(overlaps, match(overlaps)))
     return Score(
         classification_id=row.pk,

@@ -6,6 +6,7 @@ app_name = "scoring"
 urlpatterns = [
     path("annotators/", views.annotators, name="annotators"),
     path("annotators/accuracy/", views.accuracy, name="accuracy"),
+    path("annotators/classes/", views.classes, name="classes"),
     path("annotators/<int:pk>/", views.annotator, name="annotator"),
     path("annotators/<int:pk>/account/", views.link_account, name="link_account"),
     path("annotators/<int:pk>/revoke-link/", views.revoke_link, name="revoke_link"),

@@ -9,10 +9,12 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from cristae.annotation.batches.models import Batch
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.crowd.models import Annotator
 from cristae.annotation.crowd.services import annotators as services
 from cristae.annotation.crowd.views import chosen_batch
 from cristae.annotation.scoring import coaching, plots, selectors, tables
+from cristae.annotation.scoring.confusion import class_agreement
 from cristae.annotation.scoring.forms import AccountForm, CreditForm
 from cristae.annotation.scoring.mistakes import KINDS
 from cristae.annotation.scoring.models import Score
@@ -43,6 +45,7 @@ def _choices(member: Member) -> dict[str, Any]:
     return {
         "batches": Batch.objects.filter(project=member.project).order_by("-pk"),
         "references": Score.Reference.choices,
+        "classes": project_classes(member.project),
     }
 
 
@@ -71,6 +74,14 @@ def accuracy(request: HttpRequest, member: Member) -> HttpResponse:
     if request.GET.get("download"):
         return tables.plots_csv(drawn)
     return render(request, "scoring/accuracy.html", {"plots": drawn} | scope | _choices(member))
+
+
+@requires(Role.CURATOR)
+def classes(request: HttpRequest, member: Member) -> HttpResponse:
+    scope = _scope(request, member)
+    agreement = class_agreement(member.project, **scope)
+    context = {"agreement": agreement, "page": page_of(request, agreement.annotators)}
+    return render(request, "scoring/classes.html", context | scope | _choices(member))
 
 
 @never_cache
@@ -161,5 +172,5 @@ def _report(request: HttpRequest, identities: QuerySet[Annotator]) -> dict[str, 
         ],
         "kinds": KINDS.values(),
         "page": page,
-        "reviews": [coaching.review_of(score) for score in page],
+        "reviews": [coaching.review_of(score, report.classes) for score in page],
     }

@@ -6,6 +6,7 @@ from django.db.models import Count, Q, QuerySet
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Batch, Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.zooniverse.models import Connection, Delivery, SentSubject, Workflow
 from cristae.annotation.zooniverse.panoptes import upload
 from cristae.annotation.zooniverse.panoptes import workflow as design
@@ -92,7 +93,11 @@ def projects_awaiting_classifications() -> QuerySet[Project]:
 def task_texts(project: Project) -> list[dict[str, Any]]:
     """What volunteers are asked: by the connected workflow, or else by the one that would be created."""
     connection = connection_of(project)
-    tasks = connection.workflow.tasks() if connection else design.definition("", 1)["tasks"]
+    tasks = (
+        connection.workflow.tasks()
+        if connection
+        else design.definition("", 1, project_classes(project))["tasks"]
+    )
     return [
         {
             "prompt": task.get("instruction") or task.get("question") or "",

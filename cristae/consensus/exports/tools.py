@@ -9,10 +9,13 @@ from cristae.instances.classes import Classes
 
 
 class ToolClasses:
-    """A tool draws the class that it is named after. `former` are earlier names of the same classes."""
+    """A tool draws the class that it is named after. `former` are earlier names of the same classes.
 
-    def __init__(self, classes: Classes, former: Classes = ()) -> None:
-        self.classes, self._former = classes, former
+    A tool of any other name draws the class `otherwise`, or nothing.
+    """
+
+    def __init__(self, classes: Classes, former: Classes = (), *, otherwise: int | None = None) -> None:
+        self.classes, self._former, self._otherwise = classes, former, otherwise
         self._by_name: dict[str, int | None] = {}
 
     def class_of(self, mark: Mark, tools: list[Any] | None) -> int | None:
@@ -24,6 +27,6 @@ class ToolClasses:
         if not name or not isinstance(name, str):
             return position if position < len(self.classes) else None
         if name not in self._by_name:
-            former = find_class(name, self._former)
-            self._by_name[name] = find_class(name, self.classes) if former is None else former
+            found = (find_class(name, names) for names in (self._former, self.classes))
+            self._by_name[name] = next((index for index in found if index is not None), self._otherwise)
         return self._by_name[name]

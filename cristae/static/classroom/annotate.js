@@ -4,10 +4,12 @@ import { addFrameStrip, bindAdjustments, Flipbook, loadImage } from "../canvas/f
 import { bindKeys } from "../canvas/keys.js";
 import { Viewport } from "../canvas/viewport.js";
 import { api, ApiError } from "../site/api.js";
+import { ClassChoice } from "./class-choice.js";
 import { Drawing } from "./drawing.js";
 import { addTools, choiceOf, element } from "./tools.js";
 
-/** @typedef {{token: string, width: number, height: number, frames: number, image_url: string}} Subject */
+/** @typedef {{token: string, width: number, height: number, frames: number, image_url: string, classes?: LabelClass[]}} Subject */
+/** @typedef {import("../canvas/classes.js").LabelClass} LabelClass */
 
 const PATIENCE_MS = 45_000;
 
@@ -17,6 +19,7 @@ const viewport = new Viewport(canvas);
 const flipbook = new Flipbook(viewport);
 const drawing = new Drawing(viewport, workspace.dataset.user ?? "");
 const polygon = addTools(viewport, flipbook, drawing);
+const classChoice = new ClassChoice(drawing, polygon, canvas);
 
 let token = "";
 let isShown = false;
@@ -87,6 +90,7 @@ async function showNext(turn) {
   flipbook.setFrames(await Promise.all(cuts));
   viewport.setImageSize(width, height);
   polygon.cancel();
+  classChoice.offer(subject.classes);
   drawing.open(token);
   isShown = true;
   chooseConfidence("0");
@@ -97,7 +101,8 @@ function submit() {
   attempt(async () => {
     polygon.finish();
     const outlines = drawing.outlines.map((outline) => outline.map(({ x, y }) => [x, y]));
-    await showNext(await post(`${token}/answer`, { outlines, confidence, next: true }));
+    const classes = drawing.byClass ? { outline_classes: drawing.classes } : {};
+    await showNext(await post(`${token}/answer`, { outlines, confidence, ...classes, next: true }));
   });
 }
 

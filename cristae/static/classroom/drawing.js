@@ -1,5 +1,6 @@
 /** One person's outlines on one image: the layer that shows them, their history, and a draft in the browser. */
 
+import { classColour } from "../canvas/classes.js";
 import { UndoHistory } from "../canvas/history.js";
 import { labelColour } from "../canvas/palette.js";
 import { strokePath, toPath } from "../canvas/paths.js";
@@ -7,13 +8,22 @@ import { boxAround } from "../canvas/viewport.js";
 
 /** @typedef {import("../canvas/viewport.js").Point} Point */
 /** @typedef {import("../canvas/viewport.js").Viewport} Viewport */
+/** @typedef {{outlines: Point[][], classes: number[]}} Drawn */
 
+/** @type {Drawn} */
+const NOTHING = { outlines: [], classes: [] };
 const SMALLEST_SIDE = 2;
 
 /** Fires `change` whenever the outlines do. */
 export class Drawing extends EventTarget {
   /** @type {Point[][]} */
   outlines = [];
+  /** The index of each outline's class. @type {number[]} */
+  classes = [];
+  /** The class of the next outline. */
+  classIndex = 0;
+  /** Whether there are several classes, each with its colour. */
+  byClass = false;
   history = new UndoHistory();
   /** True while a neighbouring slice shows. */
   faded = false;
@@ -45,7 +55,9 @@ export class Drawing extends EventTarget {
     const inside = points.map(({ x, y }) => ({ x: within(x, imageWidth), y: within(y, imageHeight) }));
     if (inside.length < 3) return;
     const { left, top, right, bottom } = boxAround(inside);
-    if (Math.min(right - left, bottom - top) >= SMALLEST_SIDE) this.#change([...this.outlines, inside]);
+    if (Math.min(right - left, bottom - top) >= SMALLEST_SIDE) {
+      this.#change({ outlines: [...this.outlines, inside], classes: [...this.classes, this.classIndex] });
+    }
   }
 
   /** Remove the smallest outline at a point, so that one inside another can be reached. @param {Point} point */
@@ -57,44 +69,47 @@ export class Drawing extends EventTarget {
       return context.isPointInPath(path, x, y) || context.isPointInStroke(path, x, y);
     });
     const [smallest] = hits.sort((a, b) => extent(a) - extent(b));
-    if (smallest) this.#change(this.outlines.filter((outline) => outline !== smallest));
+    const kept = (/** @type {unknown} */ _, /** @type {number} */ index) => this.outlines[index] !== smallest;
+    if (smallest) this.#change({ outlines: this.outlines.filter(kept), classes: this.classes.filter(kept) });
   }
 
   /** @param {CanvasRenderingContext2D} context @param {Viewport} viewport */
   draw(context, viewport) {
     this.outlines.forEach((outline, index) => {
-      const [path, colour] = [toPath(outline), labelColour(index + 1)];
+      const [path, colour] = [toPath(outline), this.byClass ? classColour(this.classes[index]) : labelColour(index + 1)];
       context.fillStyle = `${colour}${this.faded ? "00" : "22"}`;
       context.fill(path);
       strokePath(context, viewport, path, { colour, width: 2, dash: this.faded ? [5, 5] : [] });
     });
   }
 
-  /** @param {Point[][]} after */
+  /** @param {Drawn} after */
   #change(after) {
-    const before = this.outlines;
+    const before = { outlines: this.outlines, classes: this.classes };
     this.#show(after);
     this.history.record({ undo: () => this.#show(before), redo: () => this.#show(after) });
   }
 
-  /** @param {Point[][]} outlines */
-  #show(outlines) {
+  /** @param {Drawn} drawn */
+  #show({ outlines, classes }) {
     this.outlines = outlines;
+    this.classes = classes;
     this.#viewport.invalidate();
     try {
-      localStorage.setItem(this.#draftKey, JSON.stringify({ token: this.#token, outlines }));
+      localStorage.setItem(this.#draftKey, JSON.stringify({ token: this.#token, outlines, classes }));
     } catch {
       // Storage may be full or switched off. Drawing still works; only a reload would lose it.
     }
   }
 
-  /** @returns {Point[][]} */
+  /** @returns {Drawn} */
   #draft() {
     try {
       const draft = JSON.parse(localStorage.getItem(this.#draftKey) ?? "{}");
-      return draft.token === this.#token ? draft.outlines : [];
+      const { outlines, classes = outlines.map(() => 0) } = draft.token === this.#token ? draft : NOTHING;
+      return { outlines, classes };
     } catch {
-      return [];
+      return NOTHING;
     }
   }
 }

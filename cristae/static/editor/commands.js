@@ -1,5 +1,6 @@
 /** Every editing command, once: the toolbar, the keys and the help are all made from these lists. */
 
+import { classes } from "./classes.js";
 import { fillHoles, grow, relabel, removeSpecks, shrink } from "./operations.js";
 
 /**
@@ -11,6 +12,7 @@ import { fillHoles, grow, relabel, removeSpecks, shrink } from "./operations.js"
  * @property {string} [advice]
  * @property {() => boolean} [pressed]
  * @property {() => boolean} [enabled]
+ * @property {number} [classIndex] Its button shows this class's colour.
  * @property {boolean} [keyOnly] Has no button in the toolbar.
  */
 
@@ -50,7 +52,7 @@ export function editingCommands(editor) {
   };
   const newObject = () => {
     editor.finishPending();
-    editor.select(editor.mask.freeLabel());
+    editor.select(editor.newLabel());
   };
   const cancel = () => {
     editor.tool?.cancel?.();
@@ -61,6 +63,7 @@ export function editingCommands(editor) {
     Tools: TOOLS.map(([id, name, keys, advice]) =>
       button(id, name, keys, () => editor.useTool(id), { advice, pressed: () => editor.toolName === id }),
     ),
+    ...(classes.several && { Class: classCommands(editor) }),
     Object: [
       button("new", "New object", ["m"], newObject),
       button("grow", "Grow", ["g"], () => editor.reshape(grow)),
@@ -97,4 +100,30 @@ export function editingCommands(editor) {
       key("Next slice", ["arrowright"], () => flipbook.step(1)),
     ],
   };
+}
+
+/** @param {import("./editor.js").Editor} editor @returns {Command[]} */
+function classCommands(editor) {
+  const step = (/** @type {number} */ steps) => () => editor.useClass(editor.classIndex + steps);
+  return [
+    ...classes.entries.map(({ name }, classIndex) => ({
+      id: `class-${classIndex}`,
+      name,
+      keys: [],
+      classIndex,
+      advice: "Draw this class. The comma and the full stop step through the classes.",
+      run: () => editor.useClass(classIndex),
+      pressed: () => editor.classIndex === classIndex,
+    })),
+    {
+      id: "reclass",
+      name: "Change class",
+      keys: ["r"],
+      advice: "Click an object, or a patch of an area, to give it the chosen class.",
+      run: () => editor.useTool("reclass"),
+      pressed: () => editor.toolName === "reclass",
+    },
+    { id: "previous-class", name: "Previous class", keys: [","], run: step(-1), keyOnly: true },
+    { id: "next-class", name: "Next class", keys: ["."], run: step(1), keyOnly: true },
+  ];
 }

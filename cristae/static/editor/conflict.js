@@ -1,6 +1,7 @@
 /** When a mask was changed in two places, the expert chooses with both in view. */
 
-import { labelColour, toRgb } from "../canvas/palette.js";
+import { toRgb } from "../canvas/palette.js";
+import { classes } from "./classes.js";
 import { ask, byId } from "./dom.js";
 import { Mask } from "./mask.js";
 import { combine, replaceAll } from "./operations.js";
@@ -59,7 +60,7 @@ function preview(canvas, image, mask) {
   const picture = context.getImageData(0, 0, width, height);
   for (let at = 0; at < width * height; at++) {
     const label = mask.labelAt({ x: (at % width) * step, y: Math.floor(at / width) * step });
-    if (label) picture.data.set(toRgb(labelColour(label)).map((level) => (level + picture.data[4 * at]) / 2), 4 * at);
+    if (label) picture.data.set(toRgb(classes.colourOf(label)).map((level) => (level + picture.data[4 * at]) / 2), 4 * at);
   }
   context.putImageData(picture, 0, 0);
 }

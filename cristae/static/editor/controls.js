@@ -1,8 +1,9 @@
 /** The toolbar, the keys, the help and the line of advice. */
 
+import { STRIDE, classSwatch } from "../canvas/classes.js";
 import { bindAdjustments } from "../canvas/flipbook.js";
 import { bindKeys } from "../canvas/keys.js";
-import { labelColour } from "../canvas/palette.js";
+import { classes } from "./classes.js";
 import { editingCommands } from "./commands.js";
 import { byId, make } from "./dom.js";
 
@@ -79,13 +80,20 @@ function onKey(command, once) {
 function showStatus(editor, advice) {
   const { label, mask } = editor;
   const hints = editor.hintLayer.active.filter((hint) => !hint.faint).length;
-  const selected = mask.objects.has(label) ? `object ${label}` : "new object";
+  const objects = [...mask.objects.keys()].filter((one) => !classes.isArea(one)).length;
   byId("brush-size-value", HTMLElement).textContent = String(editor.brushSize);
-  byId("selected", HTMLElement).textContent = `Selected: ${label ? selected : "background"}`;
-  byId("swatch", HTMLElement).style.background = label ? labelColour(label) : "transparent";
+  byId("selected", HTMLElement).textContent = `Selected: ${selection(editor)}`;
+  byId("swatch", HTMLElement).style.background = label ? classes.colourOf(label) : "transparent";
   byId("counts", HTMLElement).textContent =
-    `${mask.objects.size} object${mask.objects.size === 1 ? "" : "s"}${hints ? ` · ${hints} to check` : ""}`;
+    `${objects} object${objects === 1 ? "" : "s"}${hints ? ` · ${hints} to check` : ""}`;
   byId("advice", HTMLElement).textContent = editor.editable ? editor.message || advice : whyNotEditable(editor);
+}
+
+/** @param {Editor} editor */
+function selection({ label, mask }) {
+  if (!label) return "background";
+  if (classes.isArea(label)) return "the area";
+  return mask.objects.has(label) ? `object ${classes.several ? label % STRIDE : label}` : "new object";
 }
 
 /** @param {Editor} editor */
@@ -96,8 +104,9 @@ function whyNotEditable(editor) {
 }
 
 /** @param {Command} command */
-function toolbarButton({ id, name, keys, advice }) {
-  const button = make("button", { type: "button", title: advice ?? "" }, name, keyCap(keys[0]));
+function toolbarButton({ id, name, keys, advice, classIndex }) {
+  const mark = classIndex === undefined ? keyCap(keys[0]) : classSwatch(classIndex);
+  const button = make("button", { type: "button", title: advice ?? "" }, name, mark);
   button.dataset.command = id;
   return button;
 }

@@ -3,6 +3,7 @@
 import { Flipbook, addFrameStrip } from "../canvas/flipbook.js";
 import { ScaleBar } from "../canvas/scale-bar.js";
 import { Viewport, grow, unite } from "../canvas/viewport.js";
+import { classes } from "./classes.js";
 import { HintLayer } from "./hints.js";
 import { MaskLayer } from "./mask-layer.js";
 import { Mask } from "./mask.js";
@@ -29,6 +30,8 @@ export class Editor extends EventTarget {
   hintLayer = new HintLayer();
   /** The label that painting uses; 0 erases. */
   label = 1;
+  /** The class of new objects, which follows the selection. */
+  classIndex = 0;
   brushSize = 10;
   protect = false;
   toolName = "fix";
@@ -80,7 +83,7 @@ export class Editor extends EventTarget {
     this.maskLayer.visible = true;
     this.hintLayer.hints = hints;
     this.hintLayer.current = null;
-    this.label = mask.freeLabel();
+    this.label = this.newLabel();
     this.mergeStart = 0;
     this.viewport.setImageSize(mask.width, mask.height);
     this.#scaleBar.setPixelSize(pixelSizeNm);
@@ -115,7 +118,19 @@ export class Editor extends EventTarget {
   /** @param {number} label */
   select(label) {
     this.label = label;
+    if (label) this.classIndex = classes.indexOf(label);
     this.refresh();
+  }
+
+  /** The label for something new of the class in hand. */
+  newLabel() {
+    return this.mask.freeLabel(this.classIndex);
+  }
+
+  /** Start a new object of a class. @param {number} index Wraps round. */
+  useClass(index) {
+    this.finishPending();
+    this.select(this.mask.freeLabel((index + classes.entries.length) % classes.entries.length));
   }
 
   /** Select the next object in order of label. @param {1 | -1} direction */
@@ -190,7 +205,7 @@ export class Editor extends EventTarget {
     this.highlight(hint);
     this.viewport.reveal(hint.box);
     const largest = hint.overlaps(this.mask).sort((a, b) => b.count - a.count)[0];
-    this.select(hint.kind.ghost ? this.mask.freeLabel() : largest.label);
+    this.select(hint.kind.ghost ? this.mask.freeLabel(hint.classIndex) : largest.label);
     this.say(`${hint.description}. ${hint.kind.ghost ? "Y accepts it." : "Delete removes it."}`);
   }
 

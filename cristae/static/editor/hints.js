@@ -3,6 +3,7 @@
 import { COLOURS } from "../canvas/palette.js";
 import { circlePath, strokePath } from "../canvas/paths.js";
 import { grow } from "../canvas/viewport.js";
+import { classes } from "./classes.js";
 import { relabel } from "./operations.js";
 import { outlinePath } from "./raster.js";
 
@@ -13,6 +14,7 @@ import { outlinePath } from "./raster.js";
  * @typedef {object} PackedHint
  * @property {keyof typeof KINDS} kind
  * @property {number | null} probability
+ * @property {number} class_index
  * @property {number} top
  * @property {number} left
  * @property {import("./mask.js").PackedMask} mask
@@ -39,10 +41,11 @@ export class Hint {
   active = true;
 
   /** @param {PackedHint} packed @param {Mask} mask */
-  constructor({ kind, probability, top, left, mask: { shape, runs } }, mask) {
+  constructor({ kind, probability, class_index, top, left, mask: { shape, runs } }, mask) {
     const [height, width] = shape;
     this.kind = KINDS[kind];
     this.probability = probability;
+    this.classIndex = class_index;
     this.faint = this.kind.ghost && probability !== null && probability < FAINT_BELOW;
     this.box = { left, top, right: left + width, bottom: top + height };
     /** @type {number[]} */
@@ -58,7 +61,7 @@ export class Hint {
 
   get description() {
     const chance = this.probability === null ? "" : `, ${Math.round(100 * this.probability)}% likely to be real`;
-    return this.kind.name + chance;
+    return this.kind.name + (classes.several ? ` (${classes.entries[this.classIndex].name})` : "") + chance;
   }
 
   /** How many of its pixels each object has. @param {Mask} mask */
@@ -79,7 +82,8 @@ export class Hint {
   refresh(mask, changed) {
     if (changed && !touch(this.box, changed)) return false;
     const { active } = this;
-    const ious = this.overlaps(mask).map(({ count, area }) => count / (area + this.pixels.length - count));
+    const alike = this.overlaps(mask).filter(({ label }) => classes.indexOf(label) === this.classIndex);
+    const ious = alike.map(({ count, area }) => count / (area + this.pixels.length - count));
     const best = Math.max(0, ...ious);
     this.active = this.kind.ghost ? best < MATCHED_IOU.ghost : best >= MATCHED_IOU.object;
     return this.active !== active;
@@ -90,10 +94,12 @@ export class Hint {
    * @param {Mask} mask
    */
   accept(mask) {
-    const label = mask.freeLabel();
+    const label = mask.freeLabel(this.classIndex);
     const yielding = new Set([0]);
     for (const other of this.overlaps(mask)) {
-      if (other.count >= REPLACED_SHARE * other.area) relabel(mask, other.label, 0);
+      if (classes.isArea(other.label)) yielding.add(other.label);
+      else if (classes.isArea(label)) continue;
+      else if (other.count >= REPLACED_SHARE * other.area) relabel(mask, other.label, 0);
       else if (other.count > this.pixels.length / 2) yielding.add(other.label);
     }
     mask.setAll(this.pixels.filter((pixel) => yielding.has(mask.labels[pixel])), label);
@@ -127,7 +133,7 @@ export class HintLayer {
     const onBadge = ghosts.find(
       ({ badge, faint }) => !faint && Math.hypot(badge.x - point.x, badge.y - point.y) * scale <= BADGE_RADIUS,
     );
-    if (onBadge || (mask.labelAt(point) && !point.shift)) return onBadge ?? null;
+    if (onBadge || (mask.objectAt(point) && !point.shift)) return onBadge ?? null;
     const spot = { left: point.x, top: point.y, right: point.x, bottom: point.y };
     return ghosts.find(({ box, pixels }) => touch(box, spot) && pixels.includes(mask.pixelAt(point))) ?? null;
   }

@@ -1,6 +1,8 @@
 /** Draws a mask at the screen's resolution, so outlines stay thin and the cost does not grow with the image. */
 
+import { STRIDE } from "../canvas/classes.js";
 import { PALETTE, toRgb } from "../canvas/palette.js";
+import { classes } from "./classes.js";
 
 /** @typedef {import("../canvas/viewport.js").Viewport} Viewport */
 /** @typedef {import("../canvas/viewport.js").Box} Box */
@@ -52,6 +54,7 @@ export class MaskLayer {
     const words = this.#words;
     const width = columns.length - 2 * edge;
     const { selected } = this;
+    const { several } = classes;
     const inner = (this.filled ? FILL_OPACITY : 0) << 24;
     for (let y = 0; y < rows.length - 2 * edge; y++) {
       const [above, row, below, start] = [rows[y], rows[y + edge], rows[y + 2 * edge], y * width];
@@ -69,7 +72,7 @@ export class MaskLayer {
           labels[row + columns[x + 2 * edge]] === label &&
           labels[above + column] === label &&
           labels[below + column] === label;
-        const colour = WORDS[(label - 1) % WORDS.length];
+        const colour = WORDS[(several ? Math.floor(label / STRIDE) : label - 1) % WORDS.length];
         words[start + x] = inside ? colour | inner : label === selected ? WHITE : colour | OPAQUE;
       }
     }

@@ -1,6 +1,8 @@
 /** The labels being edited. Every change goes through `set`, so every change can be undone. */
 
+import { STRIDE } from "../canvas/classes.js";
 import { UndoHistory } from "../canvas/history.js";
+import { classes } from "./classes.js";
 
 /** @typedef {import("../canvas/viewport.js").Box} Box */
 /** @typedef {{shape: number[], runs: number[]}} PackedMask Height and width; label, length, … in row order. */
@@ -71,13 +73,25 @@ export class Mask {
     return this.labels[this.pixelAt(point)] ?? 0;
   }
 
-  /** One more than the largest label in use; if that would overflow, the smallest one free. */
-  freeLabel() {
-    let label = 1;
-    for (const used of this.objects.keys()) label = Math.max(label, used + 1);
-    if (label < 2 ** 31) return label;
-    for (label = 1; this.objects.has(label); ) label++;
+  /**
+   * One more than a class's largest label in use; if that would overflow, its smallest one free. An area has just one.
+   * @param {number} [classIndex]
+   */
+  freeLabel(classIndex = 0) {
+    const first = classIndex * STRIDE + 1;
+    if (classes.isArea(first)) return first;
+    const end = classes.several ? first + STRIDE - 1 : 2 ** 31;
+    let label = first;
+    for (const used of this.objects.keys()) if (used < end) label = Math.max(label, used + 1);
+    if (label < end) return label;
+    for (label = first; this.objects.has(label); ) label++;
     return label;
+  }
+
+  /** The label at a point, or 0 on an area. @param {{x: number, y: number}} point */
+  objectAt(point) {
+    const label = this.labelAt(point);
+    return classes.isArea(label) ? 0 : label;
   }
 
   /** @param {number} label @returns {Pixels} */

@@ -1,5 +1,6 @@
 /** Changes to whole objects. None commits, so callers decide what makes one undo step. */
 
+import { classes } from "./classes.js";
 import { linePixels } from "./raster.js";
 
 /** @typedef {import("./mask.js").Mask} Mask */
@@ -41,9 +42,19 @@ export function relabel(mask, former, label) {
   mask.setAll(mask.pixelsOf(former), label);
 }
 
-/** The objects under some pixels, in the order met. @param {Mask} mask @param {Pixels} pixels */
+/**
+ * Relabel what lies at a pixel: the whole object, or that patch of an area.
+ * @param {Mask} mask @param {number} pixel @param {number} label
+ */
+export function relabelAt(mask, pixel, label) {
+  const former = mask.labels[pixel];
+  if (classes.isArea(former)) fill(mask, pixel, label);
+  else if (former) relabel(mask, former, label);
+}
+
+/** The objects under some pixels, in the order met, without areas. @param {Mask} mask @param {Pixels} pixels */
 export function labelsUnder(mask, pixels) {
-  return [...new Set(pixels.map((pixel) => mask.labels[pixel]))].filter(Boolean);
+  return [...new Set(pixels.map((pixel) => mask.labels[pixel]))].filter((label) => label && !classes.isArea(label));
 }
 
 /** By one pixel, into the background only. @param {Mask} mask @param {number} label */
@@ -135,7 +146,7 @@ function divide(mask, label, markers) {
     deepest = Math.max(deepest, depth);
   };
   markers.forEach((marker, index) => {
-    const owner = index ? mask.freeLabel() : label;
+    const owner = index ? mask.freeLabel(classes.indexOf(label)) : label;
     // A seed dropped near the edge would be overrun before it spread, so it first climbs to the middle.
     for (const pixel of marker.length === 1 ? climb(mask, depths, marker[0], markers) : marker) claim(pixel, owner);
   });
@@ -201,11 +212,12 @@ export function combine(mask, base, theirs) {
   /** Both may have given the same number to different new objects. @type {Map<number, number>} */
   const renumbered = new Map();
   const clashes = new Set([...theirs.objects.keys()].filter((label) => mask.objects.has(label) && !base.objects.has(label)));
-  let free = Math.max(mask.freeLabel(), theirs.freeLabel());
+  const free = classes.entries.map((_, index) => Math.max(mask.freeLabel(index), theirs.freeLabel(index)));
   const untouched = (/** @type {number} */ pixel) => mask.labels[pixel] === base.labels[pixel];
   for (const label of clashes) {
     // Overlapping is the sign that it is one object, drawn by both.
-    if (theirs.pixelsOf(label).every((pixel) => mask.labels[pixel] !== label)) renumbered.set(label, free++);
+    const apart = !classes.isArea(label) && theirs.pixelsOf(label).every((pixel) => mask.labels[pixel] !== label);
+    if (apart) renumbered.set(label, free[classes.indexOf(label)]++);
   }
   theirs.labels.forEach((label, pixel) => {
     if (label !== base.labels[pixel] && untouched(pixel)) mask.set(pixel, renumbered.get(label) ?? label);

@@ -21,7 +21,10 @@ import { byId } from "./dom.js";
  * @property {Review[]} reviews
  */
 
-/** @type {{expert: number, project: number, owner: string, ids: number[], queue: string | null, version?: number | null}} */
+/**
+ * @type {{expert: number, project: number, owner: string, ids: number[], queue: string | null, version?: number | null,
+ *   classes: import("../canvas/classes.js").LabelClass[]}}
+ */
 export const settings = JSON.parse(byId("settings", HTMLScriptElement).text);
 
 const PATIENCE_MS = 60_000;

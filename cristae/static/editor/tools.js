@@ -2,6 +2,7 @@
 
 import { FreehandInput, PolygonInput, circlePath, strokePath } from "../canvas/paths.js";
 import { boxAround, grow } from "../canvas/viewport.js";
+import { classes } from "./classes.js";
 import * as operations from "./operations.js";
 import { brushPixels, linePixels, polygonPixels } from "./raster.js";
 
@@ -46,7 +47,14 @@ export function createTools(editor) {
     fill: onClick((pixel, label) => editor.mayOverwrite(label) && operations.fill(editor.mask, pixel, editor.label)),
     pick: onClick((_, label) => editor.select(label)),
     delete: onTrace((points) => {
-      for (const label of labelsAlong(editor, points)) operations.relabel(editor.mask, label, 0);
+      const objects = labelsAlong(editor, points);
+      for (const label of objects) operations.relabel(editor.mask, label, 0);
+      if (!objects.length) for (const pixel of linePixels(editor.mask, points)) operations.relabelAt(editor.mask, pixel, 0);
+    }),
+    reclass: onClick((pixel, label) => {
+      if (!label || classes.indexOf(label) === editor.classIndex) return;
+      editor.select(editor.newLabel());
+      operations.relabelAt(editor.mask, pixel, editor.label);
     }),
     merge: onTrace((points) => merge(editor, labelsAlong(editor, points))),
     cut: onTrace((points) => split(editor, () => operations.cut(editor.mask, points), "Draw right across an object.")),
@@ -100,7 +108,8 @@ class QuickFix extends FreehandInput {
     const ghost = pointer && this.#ghostAt(pointer);
     this.#editor.highlight(ghost);
     if (ghost) this.#editor.say(`${ghost.description}. Click to accept it.`);
-    else this.#editor.say(pointer && this.#editor.mask.labelAt(pointer) ? "Click to delete this object." : "");
+    else if (!pointer || !this.#editor.mask.labelAt(pointer)) this.#editor.say("");
+    else this.#editor.say(`Click to delete this ${this.#editor.mask.objectAt(pointer) ? "object" : "patch of the area"}.`);
   }
 
   /** @param {Pointer} pointer */
@@ -114,7 +123,7 @@ class QuickFix extends FreehandInput {
     const ghost = this.#ghostAt(pointer);
     if (pointer.secondary) this.#editor.select(mask.labelAt(pointer));
     else if (ghost) this.#editor.select(ghost.accept(mask));
-    else operations.relabel(mask, mask.labelAt(pointer), 0);
+    else operations.relabelAt(mask, mask.pixelAt(pointer), 0);
   }
 
   /** @param {Point[]} points @param {Pointer} pointer */
@@ -122,8 +131,8 @@ class QuickFix extends FreehandInput {
     const { mask } = this.#editor;
     const pixels = polygonPixels(mask, points);
     if (secondary) return this.#editor.paint(pixels, true);
-    this.#editor.select(mask.freeLabel());
-    mask.setAll(pixels.filter((pixel) => !mask.labels[pixel]), this.#editor.label);
+    this.#editor.select(this.#editor.newLabel());
+    mask.setAll(pixels.filter((pixel) => !mask.labels[pixel] || classes.isArea(mask.labels[pixel])), this.#editor.label);
   }
 }
 
@@ -193,7 +202,7 @@ class Seeds {
   /** @param {Pointer} pointer */
   up(pointer) {
     if (pointer.secondary) return this.removeLast();
-    if (this.#editor.mask.labelAt(pointer)) this.points.push(pointer);
+    if (this.#editor.mask.objectAt(pointer)) this.points.push(pointer);
     this.#editor.viewport.invalidate();
   }
 

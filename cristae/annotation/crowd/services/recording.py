@@ -148,6 +148,7 @@ def _as_row(
         metadata=_storable(item.metadata),
         outline_data=encode_outlines(answer.outlines),
         outline_count=len(answer.outlines),
+        outline_classes=list(answer.outline_classes),
         shown_height=height,
         shown_width=width,
         confidence=answer.confidence,

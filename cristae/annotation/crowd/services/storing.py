@@ -6,18 +6,17 @@ import numpy as np
 from django.db import transaction
 
 from cristae.annotation.batches.models import Subject
-from cristae.annotation.crowd.cases import Case, whole_candidates
+from cristae.annotation.crowd.cases import Case, Result, whole_candidates
 from cristae.annotation.masks.models import Candidate, MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.masks.services import candidates_replace, mask_append
 from cristae.annotation.proofreading.selectors import in_experts_hands
-from cristae.consensus import Consensus
 
 # Every refit moves probabilities a little, which alone is not worth a version in the history.
 _NOTABLE_PROBABILITY_CHANGE = 0.05
 
 
-def consensus_store(*, case: Case, result: Consensus) -> None:
+def consensus_store(*, case: Case, result: Result) -> None:
     labels = result.labels
     details = {
         str(found.label): {"probability": round(found.probability, 3), "votes": found.votes}

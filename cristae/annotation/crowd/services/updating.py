@@ -13,7 +13,7 @@ from cristae.annotation.crowd.services.retirement import subjects_retire
 from cristae.annotation.crowd.services.scheduling import subjects_mark_changed, update_jobs
 from cristae.annotation.crowd.services.storing import consensus_store
 from cristae.annotation.crowd.signals import subjects_updated
-from cristae.consensus import CrowdModel, fit_crowd, should_retire
+from cristae.consensus import CrowdModel, fit_classes, should_retire_classes
 from cristae.platform.accounts.models import Project
 from cristae.platform.jobs.models import Job
 from cristae.progress import Progress
@@ -65,7 +65,7 @@ def _refit(project: Project) -> CrowdModel:
     answered = Subject.objects.filter(project=project, annotator_count__gt=0).order_by("-pk")
     newest = answered.values_list("pk", flat=True)[:_SUBJECTS_PER_FIT]
     cases = cases_of(list(dict.fromkeys([*changed, *newest]))[:_SUBJECTS_PER_FIT])
-    model = fit_crowd([case.evidence for case in cases if case.classifications])
+    model = fit_classes([case.evidence for case in cases if case.classifications])
     growth = int(_GROWTH_BEFORE_REFIT * sum(len(case.classifications) for case in cases))
     Crowd.objects.filter(project=project).update(
         model=model.to_json(), fitted_at=started, changes_before_refit=covered + growth
@@ -102,7 +102,7 @@ def _retire_those_settled(cases: list[Case], model: CrowdModel) -> None:
         if case.subject.retired_at or not case.classifications:
             continue
         may_stop_early = case.batch.early_retirement and not case.is_gold_copy
-        if is_full or (may_stop_early and should_retire(case.evidence, model, limit=limit)):
+        if is_full or (may_stop_early and should_retire_classes(case.evidence, model, limit=limit)):
             settled[case.batch, not is_full].append(case.subject.pk)
     Subject.objects.filter(pk__in=filled_up).update(retired_early=False)
     for (batch, early), ids in settled.items():

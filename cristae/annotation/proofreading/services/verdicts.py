@@ -8,6 +8,7 @@ import numpy as np
 from django.db import transaction
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.masks.changes import Correction, mask_changes, same_objects
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.masks.selectors import mask_latest
@@ -18,6 +19,8 @@ from cristae.annotation.proofreading.services.claims import claims_renew
 from cristae.annotation.proofreading.services.drafts import check_no_other_draft, draft_discard
 from cristae.annotation.proofreading.services.locking import lock, move
 from cristae.errors import ConflictError, InputError
+from cristae.instances.by_class import check_class_labels
+from cristae.instances.classes import Classes
 from cristae.platform.accounts.models import User
 
 State, Action, Kind = Subject.State, Review.Action, MaskVersion.Kind
@@ -41,6 +44,8 @@ def mask_submit(
     `stamp` makes a retry harmless, and `replaces` names the draft that these labels grew from.
     """
     check_mask_fits(subject, labels)
+    classes = project_classes(subject.project_id)
+    check_class_labels(labels, classes)
     review = Review(subject=subject, author=expert, seconds=seconds, comment=comment.strip(), stamp=stamp)
     with transaction.atomic():
         lock(subject)
@@ -51,11 +56,11 @@ def mask_submit(
         if dispute and queue not in (Queue.VERIFY, Queue.SETTLE):
             raise ConflictError("Only another expert's mask that waits for verification can be disputed.")
         if latest and queue == Queue.VERIFY:
-            _verify(review, latest, labels, dispute)
+            _verify(review, latest, labels, classes, dispute)
         elif latest and queue == Queue.SETTLE:
-            _settle(review, latest, labels)
+            _settle(review, latest, labels, classes)
         else:
-            _proofread(review, latest, labels)
+            _proofread(review, latest, labels, classes)
         draft_discard(subject=subject, expert=expert)
     claims_renew(expert=expert)
     return review
@@ -69,11 +74,13 @@ def mask_restore(*, subject: Subject, expert: User, number: int, base_number: in
     version = subject.masks.filter(number=number).first()
     if version is None or latest is None:
         raise InputError(f"{subject} has no version {number}.")
-    review = Review(subject=subject, author=expert)
+    review, classes = Review(subject=subject, author=expert), project_classes(subject.project_id)
+    if subject.masks.filter(provenance__renumbered_from__gte=number).exists():
+        raise InputError(f"Version {number} was numbered for a single class. Choose a later one.")
     if queue == Queue.SETTLE:
-        _settle(review, latest, version.labels)
+        _settle(review, latest, version.labels, classes)
     else:
-        _proofread(review, latest, version.labels, restored_from=number)
+        _proofread(review, latest, version.labels, classes, restored_from=number)
     return review
 
 
@@ -88,15 +95,17 @@ def _starting_point(subject: Subject, expert: User, base_number: int) -> tuple[M
     return latest, queue
 
 
-def _proofread(review: Review, latest: MaskVersion | None, labels: np.ndarray, **provenance: Any) -> None:
+def _proofread(
+    review: Review, latest: MaskVersion | None, labels: np.ndarray, classes: Classes, **provenance: Any
+) -> None:
     subject = review.subject
-    if latest and subject.state != State.PROOFREADING and same_objects(latest.labels, labels):
+    if latest and subject.state != State.PROOFREADING and same_objects(latest.labels, labels, classes):
         # Looking again and changing nothing must not undo a verification.
         _record(review, Action.BACK, latest)
         return
     start = subject.masks.filter(kind__in=MaskVersion.AUTOMATIC).order_by("-number").first()
     if start:
-        changes = mask_changes(start.labels, labels)
+        changes = mask_changes(start.labels, labels, classes)
         review.correction = changes.correction
         review.added, review.removed = len(changes.added), len(changes.removed)
     version = _append(review, latest, labels, Kind.EDIT, experts=1, **provenance)
@@ -104,8 +113,8 @@ def _proofread(review: Review, latest: MaskVersion | None, labels: np.ndarray, *
     _advance(subject, State.VERIFYING if subject.project.experts_to_verify > 1 else State.VERIFIED)
 
 
-def _verify(review: Review, latest: MaskVersion, labels: np.ndarray, dispute: bool) -> None:
-    correction = mask_changes(latest.labels, labels).correction
+def _verify(review: Review, latest: MaskVersion, labels: np.ndarray, classes: Classes, dispute: bool) -> None:
+    correction = mask_changes(latest.labels, labels, classes).correction
     if not dispute and correction != Correction.CORRECTED:
         experts = len({review.author_id, latest.author_id} - {None})
         _record(review, Action.AGREE, _append(review, latest, labels, Kind.VERIFICATION, experts=experts))
@@ -120,11 +129,11 @@ def _verify(review: Review, latest: MaskVersion, labels: np.ndarray, dispute: bo
     _advance(review.subject, State.DISPUTED)
 
 
-def _settle(review: Review, latest: MaskVersion, labels: np.ndarray) -> None:
+def _settle(review: Review, latest: MaskVersion, labels: np.ndarray, classes: Classes) -> None:
     """It is settled once the project's number of experts have spoken, and most of that number agree."""
     subject = review.subject
     on_offer = [latest, *filter(None, subject_verdicts(subject).values())]
-    backed = next((version for version in on_offer if same_objects(version.labels, labels)), None)
+    backed = next((one for one in on_offer if same_objects(one.labels, labels, classes)), None)
     if backed:
         _record(review, Action.BACK, backed)
     else:

@@ -8,6 +8,7 @@ from functools import partial
 from cristae.annotation.zooniverse.panoptes import workflow as design
 from cristae.annotation.zooniverse.panoptes.client import PAGE_SIZE, Client, Json, ZooniverseError
 from cristae.errors import InputError
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 
 _NUMBER = re.compile(r"(?:.*/lab/|#)?(\d+)(?:[/?#].*)?")
 _SLUG = re.compile(r"(?:.*/projects/)?([^/\s:]+/[^/\s?#]+)(?:[/?#].*)?")
@@ -65,12 +66,14 @@ def missing_workflow(project_id: str, workflow_id: str) -> ZooniverseError:
     return ZooniverseError(f"Zooniverse project {project_id} has no workflow {workflow_id}.")
 
 
-def ensure_workflow(client: Client, project_id: str, retirement_limit: int) -> Json:
+def ensure_workflow(
+    client: Client, project_id: str, retirement_limit: int, classes: Classes = DEFAULT_CLASSES
+) -> Json:
     def attempt() -> Json:
         for workflow in client.each("/workflows", "workflows", project_id=project_id):
-            if workflow["display_name"] == design.NAME:
+            if workflow["display_name"] == design.name_for(classes):
                 return get_workflow(client, project_id, workflow["id"])
-        body = {"workflows": design.definition(project_id, retirement_limit)}
+        body = {"workflows": design.definition(project_id, retirement_limit, classes)}
         return client.record("POST", "/workflows", "workflows", json=body)[0]
 
     return client.retrying(attempt)

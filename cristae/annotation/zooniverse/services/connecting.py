@@ -6,6 +6,7 @@ from django.db.models import Max
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.zooniverse import selectors
 from cristae.annotation.zooniverse.models import Connection, Workflow
 from cristae.annotation.zooniverse.panoptes import project as remote
@@ -13,6 +14,7 @@ from cristae.annotation.zooniverse.panoptes import workflow as design
 from cristae.annotation.zooniverse.panoptes.client import Client, Credentials, Json
 from cristae.annotation.zooniverse.sealing import seal, unseal
 from cristae.errors import ConflictError, InputError
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 from cristae.platform.accounts.models import Project
 
 DEFAULT_RETIREMENT_LIMIT = 10
@@ -46,10 +48,10 @@ def connection_save(
         ):
             raise ConflictError("A batch is still open in the present Zooniverse project. Close it first.")
         if workflow_id is None:
-            document = remote.ensure_workflow(client, found["id"], retirement_limit)
+            document = remote.ensure_workflow(client, found["id"], retirement_limit, project_classes(project))
         else:
             document = remote.get_workflow(client, found["id"], str(workflow_id))
-        require_outlining(document)
+        require_outlining(document, project_classes(project))
         still_open = selectors.subjects_open(project).filter(delivery__workflow__remote_id=document["id"])
         needed = still_open.aggregate(limit=Max("subject__batch__retirement_limit"))["limit"] or 0
         if design.retirement_limit(document) != (limit := max(retirement_limit, needed)):
@@ -67,7 +69,7 @@ def connection_test(*, project: Project) -> Connection:
     with client_of(project, patient=False) as client:
         quota, found = remote.quota(client), remote.find_project(client, project_id)
         document = remote.get_workflow(client, project_id, connection.workflow.remote_id)
-    require_outlining(document)
+    require_outlining(document, project_classes(project))
     Connection.objects.filter(pk=connection.pk).update(**_as_checked(project, quota, found, document))
     return required_connection(project)
 
@@ -88,11 +90,16 @@ def client_of(project: Project, *, patient: bool = True) -> Client:
     return _client(connection.sign_in, connection.identity, unseal(connection.sealed_secret), patient=patient)
 
 
-def require_outlining(document: Json) -> None:
+def require_outlining(document: Json, classes: Classes = DEFAULT_CLASSES) -> None:
     if not design.can_outline(document):
         raise InputError(
             f"Workflow {document['id']} has no tool that outlines. Add a drawing task with a polygon tool, "
             "or let Cristae create a workflow."
+        )
+    if lacking := design.classes_without_tool(document, classes):
+        raise InputError(
+            f"Workflow {document['id']} has no tool named {' or '.join(lacking)}. Add a polygon tool for "
+            "each class, or empty the workflow number in the Zooniverse settings to have one created."
         )
 
 

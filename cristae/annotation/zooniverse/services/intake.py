@@ -3,10 +3,13 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
+from cristae.annotation.batches.models import Batch
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.crowd.models import Source
 from cristae.annotation.crowd.services import Received, classifications_record
 from cristae.annotation.zooniverse.models import SentSubject, Workflow
-from cristae.consensus.exports import Classification, ExportReport, Skip, to_answer
+from cristae.consensus.exports import Classification, ExportReport, Skip, ToolClasses, to_answer
+from cristae.instances.classes import classes_from_json
 from cristae.platform.accounts.models import Project
 
 _ROWS_PER_WRITE = 500
@@ -20,6 +23,19 @@ class _Sent(NamedTuple):
     frame: int
     height: int
     width: int
+    batch_id: int
+
+
+def _tools_by_batch(project: Project) -> dict[int, ToolClasses]:
+    """Empty for a project of one class. A tool may still have the name that its class had at the time."""
+    classes = project_classes(project)
+    batches = Batch.objects.filter(project=project).values_list("pk", "classes") if len(classes) > 1 else []
+    return {
+        pk: ToolClasses(classes, classes_from_json(then))
+        if len(then) > 1
+        else ToolClasses(classes, otherwise=0)
+        for pk, then in batches
+    }
 
 
 class Intake:
@@ -34,8 +50,10 @@ class Intake:
             "annotated_frame",
             "shown_height",
             "shown_width",
+            "delivery__batch_id",
         )
         self._sent = {row[0]: _Sent(*row[1:]) for row in rows.iterator()}
+        self._tools = _tools_by_batch(project)
         self._waiting: list[Received] = []
         self._vertices = 0
         self._totals = Counter(added=0, repeats=0, known=0)
@@ -50,7 +68,11 @@ class Intake:
             self.report.skip(Skip.OTHER_WORKFLOW, classification.where)
             return
         tasks, shape = workflow.tasks(classification.workflow_version), (sent.height, sent.width)
-        if answer := to_answer(classification, self.report, tasks=tasks, frame=sent.frame, shape=shape):
+        tools = self._tools.get(sent.batch_id)
+        answer = to_answer(
+            classification, self.report, tasks=tasks, frame=sent.frame, shape=shape, tools=tools
+        )
+        if answer:
             name = "" if classification.is_anonymous else classification.user_name
             raw = classification.annotations, classification.metadata
             self._waiting.append(Received(sent.subject_id, answer, name, *raw))

@@ -7,6 +7,7 @@ from django.utils import timezone
 from cristae.annotation.batches.frames import subject_shown_frames, subject_shown_shape
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.batches.opening import batch_open
+from cristae.annotation.classes.selectors import batch_classes
 from cristae.annotation.zooniverse import selectors
 from cristae.annotation.zooniverse.models import Connection, Delivery, SentSubject, Workflow
 from cristae.annotation.zooniverse.panoptes import project as remote
@@ -20,6 +21,7 @@ from cristae.annotation.zooniverse.services.connecting import (
     workflow_remember,
 )
 from cristae.errors import ConflictError
+from cristae.instances.classes import classes_from_json
 from cristae.platform.accounts.models import User
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
@@ -73,7 +75,7 @@ def batch_deliver(*, batch: Batch, progress: Progress = silent) -> dict[str, int
 def _prepare_workflow(client: Client, workflow: Workflow, batch: Batch) -> None:
     """Batches share a workflow, so it takes their highest limit, and we retire the others' subjects."""
     document = remote.get_workflow(client, workflow.remote_project_id, workflow.remote_id)
-    require_outlining(document)
+    require_outlining(document, classes_from_json(batch.classes) if batch.classes else batch_classes(batch))
     limit = design.retirement_limit(document)
     if limit is not None and limit < batch.retirement_limit:
         document = remote.set_retirement_limit(client, workflow.remote_id, batch.retirement_limit)

@@ -6,6 +6,7 @@ import json
 import secrets
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,13 @@ _COLUMNS = (
 )
 
 
-def annotations(outlines: Iterable[Any], confidence: int | None, *, frame: int, new: bool) -> list[Json]:
+def annotations(
+    outlines: Iterable[Any], confidence: int | None, *, frame: int, new: bool, tools: Iterable[int] = ()
+) -> list[Json]:
     marks = []
-    for outline in outlines:
+    for outline, index in zip(outlines, chain(tools, repeat(0)), strict=False):
         points = [{"x": x, "y": y} for x, y in np.asarray(outline, float).round(2).tolist()]
-        tool = {"toolIndex": 0, "toolType": "polygon"} if new else {"tool": 0, "closed": True}
+        tool = {"toolIndex": index, "toolType": "polygon"} if new else {"tool": index, "closed": True}
         marks.append({**tool, "frame": frame, "points": points, "details": []})
     drawing: Json = {"task": "T0", "value": marks}
     question: Json = {"task": "T1", "value": confidence and confidence - 1}

@@ -92,10 +92,12 @@ class StandIn:
         session: str | None = None,
         new_front_end: bool = False,
         annotations: list[dict[str, Any]] | None = None,
+        tools: Iterable[int] = (),
     ) -> str:
         """Submit (n, 2) outlines of x, y in the pixels as shown, and return the classification's id.
 
         `volunteer` is None for someone not signed in. `annotations` replaces the outlines and confidence.
+        `tools` gives the position of each outline's tool, where it is not the first.
         """
         at = at or datetime.now(UTC)
         session = session or hashlib.sha256((volunteer or secrets.token_hex()).encode()).hexdigest()
@@ -103,7 +105,9 @@ class StandIn:
             subject, workflow = self.store.subjects[subject_id], self._workflow_of(subject_id)
             if annotations is None:
                 frame = int(subject.metadata.get("default_frame", 1)) - 1
-                annotations = front_ends.annotations(outlines, confidence, frame=frame, new=new_front_end)
+                annotations = front_ends.annotations(
+                    outlines, confidence, frame=frame, new=new_front_end, tools=tools
+                )
             metadata = front_ends.browser_metadata(
                 subject, finished=at, seconds=seconds, session=session, new=new_front_end
             )
