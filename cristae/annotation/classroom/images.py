@@ -13,7 +13,7 @@ def frame_strip(patch: Patch) -> bytes:
 
 
 # A class works through the same few subjects at a time. The other arguments are there to tell entries apart.
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
 def _strip(patch: Patch, _storage_key: str, _window: Window) -> bytes:
     frames = patch_frames(patch)
     if shown_shape(patch.shape, len(frames)) < patch.shape:

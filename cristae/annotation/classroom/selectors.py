@@ -16,7 +16,7 @@ from cristae.annotation.classroom.models import Assignment
 from cristae.annotation.crowd.models import Annotator, Change, Classification
 from cristae.platform.accounts.access import Member
 from cristae.platform.accounts.models import Project
-from cristae.platform.core.compiled import compiled
+from cristae.platform.core.compiled import compiled, compiled_search
 
 _CHOICES = 8
 BULKY_FIELDS = ("patch__features", "patch__dataset__images", "patch__dataset__cubes")
@@ -113,19 +113,19 @@ def choices_for(annotator: Annotator, batch: Batch) -> Iterator[tuple[Choices, b
     yield gold, True
 
 
-@compiled
+@compiled_search
 def _at_rest(*, annotator: int, batch: int, limit: int, now: datetime) -> QuerySet:
     held, changed = holds(now).filter(subject=OuterRef("pk")), Change.objects.filter(subject=OuterRef("pk"))
     at_rest = _unseen(annotator, batch, limit).filter(~Exists(held), ~Exists(changed), gold_original=None)
     return at_rest.order_by("pk").values_list("pk", flat=True)[:_CHOICES]
 
 
-@compiled
+@compiled_search
 def _ordinary_with_room(*, annotator: int, batch: int, limit: int, now: datetime) -> QuerySet:
     return _with_room(_unseen(annotator, batch, limit).filter(gold_original=None), limit, now)
 
 
-@compiled
+@compiled_search
 def _gold_with_room(*, annotator: int, user: int | None, batch: int, limit: int, now: datetime) -> QuerySet:
     """Gold that they have not met on Zooniverse either."""
     met = Classification.objects.filter(subject__patch=OuterRef("patch"), annotator__user=user)

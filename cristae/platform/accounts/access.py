@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 
 from cristae.errors import NotAllowedError
-from cristae.platform.accounts.models import Project, Role, User
+from cristae.platform.accounts.models import Membership, Project, Role, User
+from cristae.platform.core.compiled import compiled
 
 ANY_ROLE = tuple(Role)
 PROJECT_SESSION_KEY = "project"
@@ -41,10 +43,15 @@ class Member:
         return Role.ANNOTATOR in self.roles
 
 
+@compiled
+def _memberships(*, user: int) -> QuerySet[Membership]:
+    return Membership.objects.filter(user=user).select_related("project").order_by("project_id")
+
+
 def members_for(user: User) -> list[Member]:
     """This person in each of their projects, oldest first."""
     roles: dict[Project, set[str]] = {}
-    for membership in user.memberships.select_related("project").order_by("project_id"):
+    for membership in _memberships(user=user.pk):
         roles.setdefault(membership.project, set()).add(membership.role)
     return [Member(user, project, frozenset(held)) for project, held in roles.items()]
 

@@ -10,7 +10,8 @@ The function is called with placeholders, so it must hand its arguments to the O
 They are numbers, text, times, UUIDs, or lists of those for `__in`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from datetime import datetime
 from functools import cache, wraps
@@ -34,8 +35,19 @@ class _Slot(Expression):
 
 
 def compiled(build: Callable[Arguments, QuerySet[Any, Any]]) -> Callable[Arguments, list[Any]]:
-    """Runs the query that `build` returns. One with a list of several values is built afresh."""
+    """Runs the query that `build` returns. One with a list of several values is built afresh.
 
+    PostgreSQL keeps its plan too, which suits lookups by key.
+    """
+    return _select(build, keep_plan=True)
+
+
+def compiled_search(build: Callable[Arguments, QuerySet[Any, Any]]) -> Callable[Arguments, list[Any]]:
+    """As `compiled`, but planned each time: a plan made for empty tables would crawl once they fill."""
+    return _select(build, keep_plan=False)
+
+
+def _select(build: Callable[..., QuerySet[Any, Any]], *, keep_plan: bool) -> Callable[..., list[Any]]:
     @cache
     def prepared(*names: str) -> tuple[Any, Any, str, Any]:
         rows = _with_slots(build, names)
@@ -52,10 +64,13 @@ def compiled(build: Callable[Arguments, QuerySet[Any, Any]]) -> Callable[Argumen
         if _has_long_list(values):
             return list(build(*_, **values))
         rows, compiler, text, parameters = prepared(*values)
+        with _cursor(keep_plan) as cursor:
+            cursor.execute(text, _filled(parameters, values))
+            found = cursor.fetchall()
         # Copies, because threads share what was prepared and each has its own connection.
         compiler, query = copy(compiler), copy(rows.query)
         compiler.connection = connections[DEFAULT_DB_ALIAS]
-        compiler.as_sql = lambda: (text, _filled(parameters, values))
+        compiler.execute_sql = lambda *_, **__: [found]
         query.get_compiler = lambda *_, **__: compiler
         ready: Any = QuerySet(rows.model, query, DEFAULT_DB_ALIAS)
         ready._fields = rows._fields
@@ -80,11 +95,29 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
             rows, changes = build(*_, **values)
             return rows.update(**changes)
         text, parameters = prepared(*values)
-        with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        with _cursor(keep_plan=True) as cursor:
             cursor.execute(text, _filled(parameters, values))
             return cursor.rowcount
 
     return run
+
+
+@contextmanager
+def _cursor(keep_plan: bool) -> Iterator[Any]:
+    connection: Any = connections[DEFAULT_DB_ALIAS]
+    with connection.cursor() as cursor:
+        if not keep_plan or connection.vendor != "postgresql":
+            yield cursor
+            return
+        from django.db.backends.postgresql.base import ServerBindingCursor
+
+        # Django's own cursors write values into the text, so no two statements are alike.
+        link, usual = connection.connection, connection.connection.prepare_threshold
+        cursor.cursor, link.prepare_threshold = ServerBindingCursor(link), 0
+        try:
+            yield cursor
+        finally:
+            link.prepare_threshold = usual
 
 
 def _has_long_list(values: dict[str, Any]) -> bool:

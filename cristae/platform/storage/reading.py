@@ -2,6 +2,8 @@
 
 import os
 from contextlib import suppress
+from copy import copy as shallow_copy
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING
 
@@ -66,15 +68,22 @@ def stored_response(key: str, *, filename: str = "") -> FileResponse:
 
 def stored_volume(key: str, level: int = 0) -> "Volume":
     """One zoom level of a stored OME-Zarr image. Only the chunks that are sliced are read."""
-    from cristae.imaging import open_level
-
     if uses_bucket():
         from cristae.platform.storage.chunks import bucket_volume
 
         return bucket_volume(key, level)
     if not stored_path(key).exists():
         raise missing(key)
-    return open_level(stored_path(key), level)
+    status = stored_path(key).stat()
+    return shallow_copy(_opened(stored_path(key), level, status.st_ino, status.st_ctime_ns))
+
+
+# Opening an image costs more than reading a patch of it. The last arguments tell a replaced folder apart.
+@lru_cache(maxsize=1024)
+def _opened(path: Path, level: int, _inode: int, _changed: int) -> "Volume":
+    from cristae.imaging import open_level
+
+    return open_level(path, level)
 
 
 def fetched(key: str, progress: Progress = silent) -> Path:
