@@ -76,6 +76,7 @@ INSTALLED_APPS = [
     "cristae.annotation.existing_labels",
     "cristae.annotation.releases",
     "cristae.retraining",
+    "cristae.retraining.evaluations",
 ]
 
 MIDDLEWARE = [

@@ -11,6 +11,7 @@ import numpy as np
 
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.existing_labels.models import LabelSet
+from cristae.annotation.existing_labels.subjects import imported_subjects
 from cristae.annotation.masks.selectors import masks_latest
 from cristae.errors import InputError
 from cristae.imaging import ArrayVolume, encode_png, read_label_patch
@@ -37,13 +38,16 @@ def patch_volume(patch: Patch) -> ArrayVolume:
 
 
 def benchmark_truths(dataset: Dataset) -> Iterator[tuple[Patch, np.ndarray]]:
-    """Evenly spread patches with their true labels: the imported ones, or else verified masks."""
+    """Evenly spread patches with their true labels: imported ones as corrected, or else verified masks."""
     if label_set := LabelSet.objects.filter(dataset=dataset).first():
         labels, unlabelled = stored_volume(label_set.storage_key), set(label_set.unlabelled_slices)
         kept = dataset.patches.filter(status=Patch.Status.KEPT, axis=0).order_by("index", "y0", "x0")
         ids = [pk for pk, index in kept.values_list("pk", "index") if index not in unlabelled]
+        checked = imported_subjects(dataset).filter(state=Subject.State.VERIFIED, patch__in=_spread(ids))
+        corrected = {mask.subject.patch_id: mask for mask in masks_latest(checked).select_related("subject")}
         for patch in kept.filter(pk__in=_spread(ids)):
-            yield patch, read_label_patch(labels, patch.region)
+            mask = corrected.get(patch.pk)
+            yield patch, mask.labels if mask else read_label_patch(labels, patch.region)
         return
     verified = Subject.objects.filter(patch__dataset=dataset, state=Subject.State.VERIFIED).order_by("pk")
     chosen = verified.filter(pk__in=_spread(list(verified.values_list("pk", flat=True))))

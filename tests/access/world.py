@@ -3,6 +3,7 @@
 import json
 from types import SimpleNamespace
 
+import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cristae.annotation.classroom.services import assignment_answer, assignment_next
@@ -21,6 +22,7 @@ from cristae.platform.rembi.catalogue.services import sheet_read
 from cristae.platform.rembi.models import SheetEntry
 from cristae.platform.rembi.services import records_describe
 from cristae.platform.storage import new_key, stored_path
+from cristae.retraining.evaluations.services import evaluation_start
 from cristae.retraining.models import Comparison, Prediction
 from cristae.retraining.services.registry import model_create, model_promote
 from cristae.training.card import ModelCard
@@ -41,7 +43,7 @@ def named(what):
 def make_world():
     """The records that table.txt names."""
     world = SimpleNamespace(project=make_project(name=f"Lab {MARKUP}"))
-    for add in (_people, _dataset, _intake, _crowd, _release, _model):
+    for add in (_people, _dataset, _intake, _crowd, _release, _model, _evaluation):
         add(world)
     return world
 
@@ -129,3 +131,11 @@ def _model(world):
     )
     for path in (world.prediction.path, world.prediction.tiff_path):
         write_labels(path, ArrayVolume(simulated()[1]))
+
+
+def _evaluation(world):
+    """Of a prediction that is a few pixels off, so that there are errors."""
+    write_labels(world.prediction.path, ArrayVolume(np.roll(simulated()[1], 9, axis=2)))
+    world.evaluation = evaluation_start(model=world.model, dataset=world.dataset, by=world.curator)
+    jobs_run_waiting()
+    world.error_region = world.evaluation.regions.first()

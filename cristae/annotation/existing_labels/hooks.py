@@ -8,6 +8,7 @@ from cristae.annotation.existing_labels import services
 from cristae.annotation.existing_labels.forms import FolderForm, LabelsForm, UseForm
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.subjects import imported_subjects
+from cristae.imaging.alignment import aligned_shape
 from cristae.platform.core.registry import panel
 from cristae.platform.datasets import signals
 from cristae.platform.datasets.models import Dataset, Source
@@ -27,7 +28,8 @@ def confirm_panel(request: HttpRequest, source: Source) -> str:
     if source.labels_for:
         chosen = {"array": source.findings["array"], "channel": source.findings["chosen_channel"]}
         form = LabelsForm(dataset=source.labels_for, initial=chosen)
-        fits = tuple(source.findings["shape"]) == source.labels_for.shape
+        shape, dataset = tuple(source.findings["shape"]), source.labels_for
+        fits = dataset.shape in (shape, aligned_shape(shape, dataset.slice_shifts or [[0, 0]]))
         return render_to_string(
             "existing_labels/_labels.html", {"source": source, "form": form, "fits": fits}, request
         )

@@ -9,6 +9,7 @@ from cristae.imaging import open_volume, write_labels
 from cristae.platform.accounts.models import User
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.datasets.pixels import dataset_volume
+from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 from cristae.platform.storage import delete_stored, discard_work, key_beside, new_key, stored_path, storing
 from cristae.progress import Progress, portion
@@ -18,7 +19,10 @@ from cristae.retraining.shared_work import SharedBlocks
 
 
 @transaction.atomic
-def prediction_start(*, model: TrainedModel, dataset: Dataset, by: User | None, mode: str = "") -> Prediction:
+def prediction_start(
+    *, model: TrainedModel, dataset: Dataset, by: User | None, mode: str = "", job: Job | None = None
+) -> Prediction:
+    """Queue a job to make it, unless the caller's own `job` will call `prediction_make`."""
     require_segmenting(model)
     is_flat = dataset.kind == Dataset.Kind.COLLECTION or dataset.size_z == 1
     mode = mode or (Prediction.Mode.SLICES if is_flat else Prediction.Mode.STACK)
@@ -32,7 +36,7 @@ def prediction_start(*, model: TrainedModel, dataset: Dataset, by: User | None, 
         mode=mode,
         storage_key=new_key("predictions", "labels.ome.zarr"),
     )
-    prediction.job = job_start(
+    prediction.job = job or job_start(
         kind="prediction_make",
         title=f"Segmenting {prediction}",
         project=model.project,

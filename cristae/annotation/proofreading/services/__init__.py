@@ -12,6 +12,7 @@ from cristae.annotation.proofreading.services.subjects import (
     subject_exclude,
     subject_from_prediction,
     subject_mark_gold,
+    subject_question,
     subject_reopen,
 )
 from cristae.annotation.proofreading.services.verdicts import mask_restore, mask_submit
@@ -30,6 +31,7 @@ __all__ = [
     "subject_exclude",
     "subject_from_prediction",
     "subject_mark_gold",
+    "subject_question",
     "subject_reopen",
     "subject_skip",
 ]

@@ -114,6 +114,19 @@ def subject_reopen(*, subject: Subject, by: User) -> None:
     move(subject, State.PROOFREADING)
 
 
+@transaction.atomic
+def subject_question(*, subject: Subject, by: User, comment: str) -> None:
+    """Ask the experts to look at a mask again. A verified one goes back to be proofread."""
+    lock(subject)
+    if subject.state not in (State.PROOFREADING, State.VERIFYING, State.DISPUTED, State.VERIFIED):
+        raise ConflictError(f"{subject} cannot be proofread: it is {subject.get_state_display().lower()}.")
+    if subject.state == State.VERIFIED:
+        Review.objects.create(subject=subject, author=by, action=Review.Action.REOPEN)
+        subject.skips.all().delete()
+        move(subject, State.PROOFREADING)
+    subject_comment(subject=subject, by=by, comment=comment)
+
+
 def subject_comment(*, subject: Subject, by: User, comment: str) -> Review:
     if not comment.strip():
         raise InputError("The comment is empty.")

@@ -1,0 +1,1 @@
+"""A model scored in full against labels, with a gallery of its worst errors."""

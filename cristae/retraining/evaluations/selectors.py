@@ -1,0 +1,33 @@
+from django.db.models import QuerySet
+
+from cristae.annotation.releases.models import Release, ReleasedMask
+from cristae.platform.accounts.models import Project
+from cristae.platform.datasets.models import Dataset
+from cristae.retraining.evaluations.models import ErrorRegion, ModelEvaluation
+from cristae.retraining.models import TrainedModel
+
+
+def datasets_with_labels(project: Project) -> QuerySet[Dataset]:
+    """Benchmarks first."""
+    return Dataset.objects.filter(project=project, label_set__isnull=False).order_by("-is_benchmark", "name")
+
+
+def releases_with_held_out(project: Project) -> QuerySet[Release]:
+    return Release.objects.filter(project=project, validation_count__gt=0).order_by("-version")
+
+
+def evaluations_of(model: TrainedModel) -> QuerySet[ModelEvaluation]:
+    return model.evaluations.select_related("dataset", "release", "job").order_by("-pk")
+
+
+def regions_of(evaluation: ModelEvaluation) -> QuerySet[ErrorRegion]:
+    return evaluation.regions.select_related("dataset", "subject").defer("picture").order_by("rank")
+
+
+def has_learnt_from(model: TrainedModel, dataset: Dataset) -> bool:
+    """Whether it trained on patches of the dataset, or a model that it started from or was taught by did."""
+    trained = ReleasedMask.objects.filter(
+        release=model.release_id or 0, split=ReleasedMask.Use.TRAINING, mask__subject__patch__dataset=dataset
+    )
+    earlier = filter(None, (model.start_from, model.teacher))
+    return trained.exists() or any(has_learnt_from(one, dataset) for one in earlier)
