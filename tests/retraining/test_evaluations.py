@@ -3,12 +3,12 @@ import io
 
 import numpy as np
 import pytest
-from cristae.annotation.classes.models import ClassList
 from PIL import Image
 from playwright.sync_api import expect
 
 from cristae import training
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.models import ClassList
 from cristae.annotation.existing_labels.services import labels_import
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.proofreading.selectors import queue_waiting
