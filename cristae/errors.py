@@ -19,6 +19,10 @@ class NotAllowedError(CristaeError):
     """An action that this person may not take."""
 
 
+class TooOftenError(CristaeError):
+    """An action that will be allowed again after a wait."""
+
+
 def describe_os_error(error: OSError) -> str:
     """Plain words for what the operating system refused."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT):

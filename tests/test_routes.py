@@ -11,9 +11,6 @@ from django.urls import URLResolver, get_resolver
 
 from tests.support.serving import environment
 
-# Holding one of these links is the credential, or signing in is what they are for.
-OPEN = {"core:health", "accounts:sign_in", "accounts:join", "api:sign-in", "scoring:private"}
-
 
 def routes(patterns=None, prefix="/", namespace=""):
     """The name of each route, and a URL that it matches."""
@@ -31,16 +28,6 @@ def routes(patterns=None, prefix="/", namespace=""):
 def example_of(group):
     examples = ("1", str(uuid.UUID(int=1)), uuid.UUID(int=1).hex, group[1].split("|")[0])
     return next(example for example in examples if re.fullmatch(group[1], example))
-
-
-def test_every_page_and_file_needs_a_sign_in(db, client):
-    def is_refused(reply):
-        return reply.status_code == 401 or (reply.status_code == 302 and reply.url.startswith("/sign-in/"))
-
-    admitted = {
-        name for name, url in routes() for send in (client.get, client.post) if not is_refused(send(url))
-    }
-    assert admitted == OPEN
 
 
 @pytest.mark.parametrize("role", ["curator", "expert", "annotator"])

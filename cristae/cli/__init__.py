@@ -7,6 +7,7 @@ import click
 
 from cristae import __version__
 from cristae.errors import CristaeError, describe_os_error
+from cristae.platform.audit.journal import command_audited
 
 
 class _Commands(click.Group):
@@ -22,7 +23,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            with command_audited(lambda: f"cristae {ctx.invoked_subcommand}"):
+                return super().invoke(ctx)
         except CristaeError as error:
             raise click.ClickException(str(error)) from error
         except BrokenPipeError:

@@ -7,6 +7,7 @@ from typing import Any
 import dj_database_url
 
 from cristae import __version__, limits
+from cristae.platform.accounts.mail import mail_settings
 from cristae.platform.environment import choice, count, host_of, queue_prefix, seconds, site_url
 from cristae.platform.home import home_folder, secret_key
 
@@ -62,6 +63,7 @@ INSTALLED_APPS = [
     "rest_framework",
     "cristae.platform.core",
     "cristae.platform.accounts",
+    "cristae.platform.audit",
     "cristae.platform.jobs",
     "cristae.platform.rembi",
     "cristae.platform.datasets",
@@ -85,6 +87,7 @@ MIDDLEWARE = [
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "cristae.platform.core.middleware.ContentSecurityPolicyMiddleware",
     "cristae.platform.core.addresses.AddressMiddleware",
+    "cristae.platform.core.guards.LimitsMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -93,6 +96,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
+    "cristae.platform.audit.middleware.AuditMiddleware",
     "cristae.platform.core.middleware.RefusalMiddleware",
 ]
 
@@ -157,6 +161,16 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
+PASSWORD_RESET_TIMEOUT = 24 * 3600
+globals().update(mail_settings(os.environ.get("CRISTAE_EMAIL_URL", "").strip()))
+DEFAULT_FROM_EMAIL = os.environ.get("CRISTAE_EMAIL_FROM") or f"cristae@{host_of(SITE_URL) or 'localhost'}"
+REQUESTS_PER_MINUTE = count("CRISTAE_REQUESTS_PER_MINUTE", limits.MAX_REQUESTS_PER_MINUTE)
+# These come every few seconds, and the rows that they write already say who and when.
+UNAUDITED_REQUESTS = [
+    r"POST /api/v1/classroom/(next|[\w-]+/(answer|skip))/",
+    r"PUT /api/v1/proofreading/subjects/\d+/draft/",
+    r"PUT /api/v1/sources/\d+/files/\d+/",
+]
 LOGIN_URL = "accounts:sign_in"
 LOGIN_REDIRECT_URL = "core:home"
 LOGOUT_REDIRECT_URL = "accounts:sign_in"
@@ -169,6 +183,11 @@ REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
         "cristae.platform.accounts.authentication.TokenAuthentication",
         "rest_framework.authentication.SessionAuthentication",
+    ],
+    "DEFAULT_PARSER_CLASSES": [
+        "cristae.platform.core.parsing.JsonParser",
+        "rest_framework.parsers.FormParser",
+        "rest_framework.parsers.MultiPartParser",
     ],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],

@@ -56,7 +56,7 @@ def run_web(
         threads=threads,
         connection_limit=_CONNECTIONS,
         asyncore_use_poll=True,
-        max_request_body_size=limits.MAX_UPLOAD_BYTES,
+        max_request_body_size=limits.MAX_FORM_UPLOAD_BYTES,
         **_proxy_options(),
     )
     for _ in range(processes - 1):

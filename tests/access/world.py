@@ -15,6 +15,7 @@ from cristae.imaging import ArrayVolume, write_labels
 from cristae.imaging.patches import encode_png
 from cristae.platform.accounts.access import members_for
 from cristae.platform.accounts.models import User
+from cristae.platform.accounts.passwords import reset_link_create
 from cristae.platform.accounts.services import invitation_create, token_create
 from cristae.platform.datasets import sources, uploads
 from cristae.platform.jobs.runner import jobs_run_waiting
@@ -56,6 +57,7 @@ def _people(world):
     world.classmate = make_user(project, "annotator", username=f"{SECRET}-classmate")
     world.outsider = make_user(make_project(), "curator", "expert", "annotator")
     world.admin = User.objects.create_superuser("site-admin")
+    world.reset_secret = reset_link_create(user=make_user(project)).split("/")[-2]
     world.token, _ = token_create(user=world.annotator, name=MARKUP)
     world.invitation, path = invitation_create(project=project, roles=["annotator"], uses=9, by=world.curator)
     world.invitation_secret = path.split("/")[-2]

@@ -31,6 +31,10 @@ class Member:
         return not self.roles.isdisjoint(roles)
 
     @property
+    def role_names(self) -> str:
+        return ", ".join(role for role in Role.values if role in self.roles)
+
+    @property
     def is_curator(self) -> bool:
         return Role.CURATOR in self.roles
 
@@ -78,6 +82,7 @@ def member_with_role(request: HttpRequest, *roles: Role) -> Member:
         raise NotAllowedError("You are not a member of this project. Ask its curator for an invitation.")
     if not member.has_role(*roles):
         raise NotAllowedError(f"This needs the {' or '.join(roles)} role. A curator can give it to you.")
+    vars(request)["acting_member"] = member
     return member
 
 
@@ -92,3 +97,23 @@ def requires(*roles: Role) -> Callable[[View], View]:
         return guarded
 
     return decorate
+
+
+def admin_of(request: HttpRequest) -> User:
+    if not (isinstance(request.user, User) and request.user.is_superuser):
+        raise NotAllowedError("Only an admin of this site can do that.")
+    return request.user
+
+
+def requires_admin(view: View) -> View:
+    """Admit the site's admins to a view that takes `(request, admin, …)`."""
+
+    @wraps(view)
+    def guarded(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
+        return view(request, admin_of(request), **arguments)
+
+    return guarded
+
+
+def address_of(request: HttpRequest) -> str:
+    return request.META.get("REMOTE_ADDR", "")

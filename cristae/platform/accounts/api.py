@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.urls import path
@@ -9,10 +11,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from cristae.platform.accounts import selectors, services
-from cristae.platform.accounts.access import ANY_ROLE
+from cristae.platform.accounts import own_api, selectors, services, site_api
+from cristae.platform.accounts.access import ANY_ROLE, address_of
 from cristae.platform.accounts.forms import MAX_INVITATION_USES
 from cristae.platform.accounts.models import ApiToken, Invitation, Project, Role, User
+from cristae.platform.accounts.throttling import password_attempt
+from cristae.platform.audit.journal import note_author
 from cristae.platform.core.viewsets import ProjectViewSet
 
 
@@ -56,7 +60,10 @@ class SignInView(APIView):
     def post(self, request: Request) -> Response:
         """Exchange a username and password for a token, sent as `Authorization: Bearer <token>`."""
         credentials = AuthTokenSerializer(data=request.data, context={"request": request})
-        credentials.is_valid(raise_exception=True)
+        name = request.data.get("username", "") if isinstance(request.data, Mapping) else ""
+        with password_attempt(name=str(name).strip(), address=address_of(request._request)):
+            credentials.is_valid(raise_exception=True)
+        note_author(credentials.validated_data["user"])
         token, secret = services.token_create(user=credentials.validated_data["user"], name="API sign-in")
         return Response({**TokenSerializer(token).data, "token": secret}, status=201)
 
@@ -112,6 +119,12 @@ class MemberViewSet(ProjectViewSet):
         )
         return Response(MemberSerializer(member).data)
 
+    def destroy(self, request: Request, pk: str) -> Response:
+        """Remove a member from the project. Their work stays."""
+        user = get_object_or_404(self.get_queryset(), pk=pk)
+        services.member_set_roles(project=self.member.project, user=user, roles=[])
+        return Response(status=204)
+
 
 class InvitationViewSet(mixins.ListModelMixin, mixins.DestroyModelMixin, ProjectViewSet):
     queryset = Invitation.objects.all()
@@ -141,4 +154,6 @@ urlpatterns = [
     path("me/", CurrentViewSet.as_view({"get": "me"}, roles=ANY_ROLE), name="me"),
     path("project/", CurrentViewSet.as_view({"get": "retrieve", "patch": "partial_update"}), name="project"),
     *router.urls,
+    *own_api.urlpatterns,
+    *site_api.urlpatterns,
 ]

@@ -1,6 +1,4 @@
-from cristae.platform.accounts.access import ANY_ROLE
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.registry import Link, add_link
 
 add_link(Link("People and project", "accounts:people", (Role.CURATOR,), order=10, in_menu=True))
-add_link(Link("Your account", "accounts:account", ANY_ROLE, order=90, in_menu=True))

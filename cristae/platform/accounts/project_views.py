@@ -49,7 +49,9 @@ def people(request: HttpRequest, member: Member) -> HttpResponse:
 def set_roles(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     user = get_object_or_404(User.objects.filter(memberships__project=member.project).distinct(), pk=pk)
     changed = services.member_set_roles(
-        project=member.project, user=user, roles=request.POST.getlist("roles")
+        project=member.project,
+        user=user,
+        roles=[] if "remove" in request.POST else request.POST.getlist("roles"),
     )
     messages.success(request, f"{user} is now {' and '.join(sorted(changed.roles)) or 'out of the project'}.")
     return redirect("core:home" if user == member.user and not changed.is_curator else "accounts:people")

@@ -1,4 +1,4 @@
-from django.db.models import QuerySet
+from django.db.models import Count, Q, QuerySet
 from django.utils import timezone
 
 from cristae.platform.accounts.access import Member
@@ -19,3 +19,12 @@ def invitations_open() -> QuerySet[Invitation]:
 
 def invitation_by_secret(secret: str) -> Invitation | None:
     return invitations_open().filter(secret_hash=hash_secret(secret)).select_related("project").first()
+
+
+def users_matching(search: str) -> QuerySet[User]:
+    users = User.objects.filter(Q(username__icontains=search) | Q(email__icontains=search))
+    return users.annotate(project_count=Count("memberships__project", distinct=True)).order_by("username")
+
+
+def projects_with_sizes() -> QuerySet[Project]:
+    return Project.objects.annotate(member_count=Count("memberships__user", distinct=True)).order_by("name")

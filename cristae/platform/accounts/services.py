@@ -1,7 +1,7 @@
 from collections.abc import Collection
 from datetime import timedelta
 
-from django.db import transaction
+from django.db import IntegrityError, transaction
 from django.db.models import F
 from django.urls import reverse
 from django.utils import timezone
@@ -11,17 +11,29 @@ from cristae.platform.accounts.access import Member
 from cristae.platform.accounts.models import ApiToken, Invitation, Membership, Project, Role, User
 from cristae.platform.accounts.selectors import invitations_open
 from cristae.platform.accounts.tokens import hash_secret, new_secret
+from cristae.platform.audit.journal import note_change, note_project
 
 INVITATION_DAYS = 30
 
 
 def member_add(*, project: Project, user: User, roles: Collection[str]) -> Member:
     """Give a person these roles, beside any that they hold."""
+    before = _member(project, user)
     rows = [Membership(project=project, user=user, role=role) for role in roles]
     Membership.objects.bulk_create(rows, ignore_conflicts=True)
-    return Member(
-        user, project, frozenset(project.memberships.filter(user=user).values_list("role", flat=True))
-    )
+    member = _member(project, user)
+    _note_roles(before, member)
+    return member
+
+
+def _member(project: Project, user: User) -> Member:
+    roles = project.memberships.filter(user=user).values_list("role", flat=True)
+    return Member(user, project, frozenset(roles))
+
+
+def _note_roles(before: Member, after: Member) -> None:
+    note_change(after.user, {"roles": before.role_names}, {"roles": after.role_names})
+    note_project(after.project)
 
 
 @transaction.atomic
@@ -30,11 +42,24 @@ def member_set_roles(*, project: Project, user: User, roles: Collection[str]) ->
     if unknown := set(roles) - set(Role.values):
         raise InputError(f"There is no role called {', '.join(sorted(unknown))}.")
     Project.objects.select_for_update().get(pk=project.pk)
+    before = _member(project, user)
     project.memberships.filter(user=user).exclude(role__in=roles).delete()
     member = member_add(project=project, user=user, roles=roles)
-    if not project.memberships.filter(role=Role.CURATOR).exists():
-        raise InputError("A project needs a curator. Make someone else a curator first.")
+    if before.is_curator and not member.is_curator:
+        if not project.memberships.filter(role=Role.CURATOR).exists():
+            raise InputError(f"A project needs a curator. Make someone else a curator of {project} first.")
+        # They could otherwise come back through a link of their own.
+        Invitation.objects.filter(project=project, created_by=user).update(uses_left=0)
+    _note_roles(before, member)
     return member
+
+
+@transaction.atomic
+def project_create(*, name: str, by: User) -> Project:
+    """A new project, in which `by` holds every role."""
+    project = project_update(project=Project(), name=name)
+    member_add(project=project, user=by, roles=Role.values)
+    return project
 
 
 def project_update(*, project: Project, **changes: object) -> Project:
@@ -78,7 +103,10 @@ def invitation_accept(*, invitation: Invitation, user: User) -> Member:
     if not invitations_open().filter(pk=invitation.pk).update(uses_left=F("uses_left") - 1):
         raise ConflictError("This invitation has just been used up. Ask for a new link.")
     user.is_superuser |= invitation.makes_admin
-    user.save()
+    try:
+        user.save()
+    except IntegrityError:
+        raise ConflictError(f"Someone has just taken the username {user}. Choose another.") from None
     return member_add(project=invitation.project, user=user, roles=invitation.roles)
 
 

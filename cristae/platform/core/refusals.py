@@ -6,7 +6,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from rest_framework.response import Response
 
-from cristae.errors import ConflictError, CristaeError, NotAllowedError, describe_os_error
+from cristae.errors import ConflictError, CristaeError, NotAllowedError, TooOftenError, describe_os_error
 from cristae.platform.storage.backend import MissingFileError, StorageError
 
 
@@ -20,6 +20,8 @@ def as_refusal(error: Exception) -> tuple[int, str] | None:
         return 503, str(error)
     if isinstance(error, MissingFileError):
         return 404, describe_os_error(error)
+    if isinstance(error, TooOftenError):
+        return 429, str(error)
     if isinstance(error, CristaeError):
         return 400, str(error)
     if isinstance(error, ValidationError):

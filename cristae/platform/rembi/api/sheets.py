@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from cristae.platform.core.fields import IdField
+from cristae.platform.core.parsing import JsonParser
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.jobs.api import JobSerializer
 from cristae.platform.rembi.catalogue import selectors, services
@@ -72,7 +73,7 @@ class SheetViewSet(mixins.RetrieveModelMixin, ProjectViewSet):
         return Response(RembiSheetSerializer(sheet).data, status=201)
 
     @extend_schema(request=RembiApplySerializer, responses={202: JobSerializer})
-    @action(detail=True, methods=["post"], parser_classes=(parsers.JSONParser, parsers.FormParser))
+    @action(detail=True, methods=["post"], parser_classes=(JsonParser, parsers.FormParser))
     def apply(self, request: Request, pk: str) -> Response:
         sheet = self.get_object()
         if chosen := self.validated(RembiApplySerializer).get("dataset"):
