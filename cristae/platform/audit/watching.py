@@ -59,7 +59,7 @@ def settle(journal: Journal) -> None:
 
 
 def describe(journal: Journal, did: str, record: models.Model, fields: Mapping[str, Any]) -> None:
-    change = {"did": did, "kind": _kind(type(record)), "id": record.pk, "name": "", "fields": dict(fields)}
+    change = {"did": did, "kind": _kind(record), "id": record.pk, "name": "", "fields": dict(fields)}
     if record._meta.label_lower not in _PERSONAL:
         change["name"] = str(vars(record).get("name") or vars(record).get("title") or "")[:_LONGEST_VALUE]
     project_id = record.pk if change["kind"] == "project" else vars(record).get("project_id")
@@ -87,7 +87,7 @@ def _watched() -> dict[str, type[models.Model]]:
     return {model._meta.db_table: model for model in ours if model._meta.label_lower not in _UNWATCHED}
 
 
-def _kind(model: type[models.Model]) -> str:
+def _kind(model: models.Model | type[models.Model]) -> str:
     return str(model._meta.verbose_name)
 
 
