@@ -142,10 +142,13 @@ class PredictionViewSet(
         """The coloured overlay for the dataset's tile of the same query."""
         return prediction_tile(request._request, self.get_object())
 
-    @extend_schema(responses={(200, "image/tiff"): OpenApiTypes.BINARY})
+    @extend_schema(
+        parameters=[OpenApiParameter("class", str, description="The name of one class to download alone.")],
+        responses={(200, "image/tiff"): OpenApiTypes.BINARY},
+    )
     @action(detail=True)
     def tiff(self, request: Request, pk: str) -> HttpResponseBase:
-        return prediction_download(self.get_object(), as_zarr=False)
+        return prediction_download(self.get_object(), as_zarr=False, only_class=request.GET.get("class", ""))
 
     @extend_schema(responses=_ZIP)
     @action(detail=True)

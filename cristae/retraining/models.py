@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.releases.models import Release
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, classes_from_json
 from cristae.platform.accounts.models import Project
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Dataset
@@ -60,6 +61,11 @@ class TrainedModel(ProjectRecord):
     @property
     def is_ready(self) -> bool:
         return bool(self.card)
+
+    @property
+    def classes(self) -> Classes:
+        entries = self.card.get("classes")
+        return classes_from_json(entries) if entries else DEFAULT_CLASSES
 
     @property
     def can_segment(self) -> bool:
@@ -136,6 +142,10 @@ class Prediction(ProjectRecord):
     @property
     def tiff_key(self) -> str:
         return key_beside(self.storage_key, "labels.tif")
+
+    def class_tiff_key(self, index: int) -> str:
+        """One class alone. Stored only for a model of several."""
+        return key_beside(self.storage_key, f"class-{index}.tif")
 
     @property
     def tiff_path(self) -> Path:

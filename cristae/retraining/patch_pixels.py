@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.subjects import imported_subjects
 from cristae.annotation.masks.selectors import masks_latest
@@ -45,9 +46,12 @@ def benchmark_truths(dataset: Dataset) -> Iterator[tuple[Patch, np.ndarray]]:
         ids = [pk for pk, index in kept.values_list("pk", "index") if index not in unlabelled]
         checked = imported_subjects(dataset).filter(state=Subject.State.VERIFIED, patch__in=_spread(ids))
         corrected = {mask.subject.patch_id: mask for mask in masks_latest(checked).select_related("subject")}
+        classes = project_classes(dataset.project_id)
         for patch in kept.filter(pk__in=_spread(ids)):
-            mask = corrected.get(patch.pk)
-            yield patch, mask.labels if mask else read_label_patch(labels, patch.region)
+            if mask := corrected.get(patch.pk):
+                yield patch, mask.labels
+            else:
+                yield patch, label_set.in_classes(read_label_patch(labels, patch.region), classes)
         return
     verified = Subject.objects.filter(patch__dataset=dataset, state=Subject.State.VERIFIED).order_by("pk")
     chosen = verified.filter(pk__in=_spread(list(verified.values_list("pk", flat=True))))

@@ -30,7 +30,9 @@ def tile(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(Role.CURATOR)
 def download(request: HttpRequest, member: Member, pk: int, as_zarr: bool) -> HttpResponseBase:
-    return prediction_download(_prediction(member, pk), as_zarr=as_zarr)
+    return prediction_download(
+        _prediction(member, pk), as_zarr=as_zarr, only_class=request.GET.get("class", "")
+    )
 
 
 @require_POST

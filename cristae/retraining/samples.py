@@ -32,7 +32,12 @@ def samples_draw(
         picture = Image.new("RGBA", (2 * width + _GAP, height), "white")
         for left, labels in ((0, truth), (width + _GAP, found)):
             picture.paste(Image.open(io.BytesIO(encode_png(image))), (left, 0))
-            picture.alpha_composite(Image.open(io.BytesIO(overlay_png(labels))).convert("RGBA"), (left, 0))
+            picture.alpha_composite(
+                Image.open(io.BytesIO(overlay_png(labels, by_class=len(network.card.classes) > 1))).convert(
+                    "RGBA"
+                ),
+                (left, 0),
+            )
         with storing(model.sample_key(index)) as draft:
             picture.convert("RGB").save(draft)
     return [pair.source for pair in chosen]

@@ -15,7 +15,10 @@ def verdict(rows: Sequence[dict[str, Any]]) -> Verdict:
     paired = [row for row in rows if row["baseline"]]
     if not paired:
         return "unmeasured"
-    gains = [[row["candidate"][measure] - row["baseline"][measure] for row in paired] for measure in MEASURES]
+    # With several classes, the other measures are of the first alone.
+    has_classes = any(len(row["candidate"].get("class_ious", ())) > 1 for row in paired)
+    measures = (*MEASURES, "mean_iou") if has_classes else MEASURES
+    gains = [[row["candidate"][measure] - row["baseline"][measure] for row in paired] for measure in measures]
     means = [fmean(of_measure) for of_measure in gains]
     if min(means) >= 0 and max(means) > 0 and min(map(min, gains)) >= -LARGEST_DROP:
         return "better"

@@ -6,7 +6,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from cristae.annotation.existing_labels import folders, services
-from cristae.annotation.existing_labels.forms import LARGEST_VALUE
+from cristae.annotation.existing_labels.forms import LARGEST_VALUE, LONGEST_VALUE_LIST
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.platform.core.fields import IdField
 from cristae.platform.core.filtering import DatedFilters
@@ -20,7 +20,16 @@ from cristae.platform.datasets.tiles import label_tile_response
 class LabelSetSerializer(serializers.ModelSerializer):
     class Meta:
         model = LabelSet
-        fields = ["id", "dataset", "use", "imported_from", "unlabelled_slices", "job", "created_at"]
+        fields = [
+            "id",
+            "dataset",
+            "use",
+            "imported_from",
+            "unlabelled_slices",
+            "class_indices",
+            "job",
+            "created_at",
+        ]
         read_only_fields = fields
 
 
@@ -35,6 +44,11 @@ class LabelImportSerializer(LabelUseSerializer, SourceChoiceSerializer):
         min_value=1,
         max_value=LARGEST_VALUE,
         help_text="Picks one class of a class map.",
+    )
+    class_values = serializers.DictField(
+        child=serializers.CharField(max_length=LONGEST_VALUE_LIST),
+        required=False,
+        help_text='The values of each class in a class map: {"mitochondria": "191", "membrane": "0-128"}.',
     )
     skip_empty_slices = serializers.BooleanField(default=True, help_text="Treat empty slices as unlabelled.")
 
@@ -73,7 +87,10 @@ class LabelSetViewSet(
     @action(detail=True)
     def tile(self, request: Request, pk: str) -> HttpResponse:
         """The coloured overlay for the dataset's tile of the same query."""
-        return label_tile_response(request._request, self.get_object().storage_key)
+        label_set = self.get_object()
+        return label_tile_response(
+            request._request, label_set.storage_key, by_class=label_set.class_indices != [0]
+        )
 
 
 class LabelSourceViewSet(ProjectViewSet):

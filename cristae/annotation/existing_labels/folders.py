@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 from django.urls import reverse
 
+from cristae.annotation.classes.selectors import project_classes
+from cristae.annotation.existing_labels.class_maps import by_name
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.reading import refuse_picture
 from cristae.annotation.existing_labels.services import SUBJECTS_JOB
 from cristae.errors import InputError
-from cristae.imaging import estimate_window, open_labels, open_volume, write_labels, write_ome_zarr
+from cristae.imaging import Volume, estimate_window, open_labels, open_volume, write_labels, write_ome_zarr
 from cristae.imaging.cem import Pair, find_pairs
 from cristae.imaging.collection import Collection
 from cristae.imaging.curation.layout import IMAGE_PATCH_SIDE
 from cristae.imaging.stack import Stack
+from cristae.imaging.volume import Box
 from cristae.platform.accounts.models import User
 from cristae.platform.datasets import sources
 from cristae.platform.datasets.importing import dataset_for_volume, suggested_voxel_size
@@ -38,6 +42,17 @@ class _Written:
 
     label_set: LabelSet
     drafts: dict[str, Path]
+
+
+class _AllClasses(Volume):
+    """The masks of one image, read together when they are asked for."""
+
+    def __init__(self, pair: Pair, first: Volume) -> None:
+        super().__init__(first.shape, first.dtype, name=first.name, read_unit=first.shape)
+        self._pair = pair
+
+    def _read(self, box: Box) -> np.ndarray:
+        return self._pair.read_labels()[np.newaxis][box]
 
 
 def source_import_folder(*, source: Source, by: User | None, use: str, prefix: str = "") -> Job:
@@ -84,6 +99,11 @@ def _write(source: Source, name: str, pairs: list[Pair], folder: Path, progress:
     images = Collection([open_volume(pair.image_path) for pair in pairs], name=name)
     masks = [open_labels(pair.mask_path) for pair in pairs]
     refuse_picture(masks[0])
+    if any(pair.classes != pairs[0].classes for pair in pairs):
+        raise InputError(f"The parts of {name} name different classes; give them the same classes.json.")
+    if pairs[0].further_mask_paths:
+        masks = [_AllClasses(pair, mask) for pair, mask in zip(pairs, masks, strict=True)]
+    convert, covered = by_name(pairs[0].classes, project_classes(source.project))
     size = suggested_voxel_size(source.project, name, images.voxel_size_nm)
     dataset = dataset_for_volume(images, estimate_window(images), size, project=source.project, name=name)
     dataset.imported_from = f"{source.name} › {pairs[0].source}"
@@ -92,12 +112,13 @@ def _write(source: Source, name: str, pairs: list[Pair], folder: Path, progress:
         dataset=dataset,
         storage_key=new_key("labels", "labels.ome.zarr"),
         imported_from=dataset.imported_from,
+        class_indices=covered,
     )
     drafts = {dataset.storage_key: folder / "image.zarr", label_set.storage_key: folder / "labels.zarr"}
     write_ome_zarr(images, folder / "image.zarr", voxel_size_nm=size, progress=portion(progress, 0, 0.5))
     write_labels(
         folder / "labels.zarr",
-        Stack(masks, name=name),
+        convert(Stack(masks, name=name)),
         voxel_size_nm=size,
         progress=portion(progress, 0.5, 1),
     )

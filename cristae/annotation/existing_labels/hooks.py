@@ -4,6 +4,7 @@ from django.dispatch import receiver
 from django.http import HttpRequest
 from django.template.loader import render_to_string
 
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.existing_labels import services
 from cristae.annotation.existing_labels.forms import FolderForm, LabelsForm, UseForm
 from cristae.annotation.existing_labels.models import LabelSet
@@ -19,6 +20,9 @@ def labels_panel(request: HttpRequest, dataset: Dataset) -> str:
     context: dict[str, Any] = {"dataset": dataset}
     if label_set := LabelSet.objects.filter(dataset=dataset).first():
         form = UseForm(dataset=dataset, initial={"use": label_set.use})
+        classes = project_classes(dataset.project_id)
+        lacking = [one.name for index, one in enumerate(classes) if index not in label_set.class_indices]
+        context |= {"classes": classes, "lacking": lacking}
         context |= {"label_set": label_set, "form": form, "mask_count": imported_subjects(dataset).count()}
     return render_to_string("existing_labels/_dataset.html", context, request)
 
@@ -27,7 +31,9 @@ def labels_panel(request: HttpRequest, dataset: Dataset) -> str:
 def confirm_panel(request: HttpRequest, source: Source) -> str:
     if source.labels_for:
         chosen = {"array": source.findings["array"], "channel": source.findings["chosen_channel"]}
-        form = LabelsForm(dataset=source.labels_for, initial=chosen)
+        form = LabelsForm(
+            dataset=source.labels_for, initial=chosen, classes=project_classes(source.project_id)
+        )
         shape, dataset = tuple(source.findings["shape"]), source.labels_for
         fits = dataset.shape in (shape, aligned_shape(shape, dataset.slice_shifts or [[0, 0]]))
         return render_to_string(

@@ -1,5 +1,6 @@
 """Opening a curator's label files so that they line up with a dataset."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,19 +19,28 @@ _SMALLEST_SAMPLE = 1000
 
 
 def labels_for(
-    dataset: Dataset, path: Path, *, array: str | None, channel: int | None, value: int | None
+    dataset: Dataset,
+    path: Path,
+    *,
+    array: str | None,
+    channel: int | None,
+    value: int | None,
+    convert: Callable[[Volume], Volume] = lambda labels: labels,
 ) -> Volume:
-    """Lazy labels of the dataset's shape. With `value`, only that value of a class map is foreground."""
+    """Lazy labels of the dataset's shape. With `value`, only that value of a class map is foreground.
+
+    `convert` sees the file's own pixels, before any alignment pads them with zeros.
+    """
     files = image_files(path / (array or ""))
     if dataset.is_collection and len(files) > 1:
         labels: Volume = Stack(_paired_by_name(dataset, files, channel), name=str(path))
     elif dataset.slice_shifts:
         labels = open_labels(path, array=array, channel=channel)
-        labels = shifted_to_fit(labels, dataset.slice_shifts, dataset.shape)
     else:
         labels = open_labels(path, array=array, channel=channel, like=dataset_volume(dataset))
     refuse_picture(labels)
-    return labels if value is None else _OneClass(labels, value)
+    labels = convert(labels if value is None else _OneClass(labels, value))
+    return shifted_to_fit(labels, dataset.slice_shifts, dataset.shape) if dataset.slice_shifts else labels
 
 
 def refuse_picture(labels: Volume) -> None:

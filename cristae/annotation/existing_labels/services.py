@@ -1,16 +1,21 @@
 """Importing one dataset's labels, changing what they are for, and removing them."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from django.db import transaction
 from django.db.models import ProtectedError
 
-from cristae.annotation.existing_labels import reading
+from cristae.annotation.classes.selectors import project_classes
+from cristae.annotation.existing_labels import class_maps, reading
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.subjects import imported_subjects
 from cristae.annotation.masks.models import MaskVersion
 from cristae.errors import ConflictError, InputError
 from cristae.imaging import open_volume, write_labels
+from cristae.imaging.class_files import stored_classes
+from cristae.instances.classes import DEFAULT_CLASSES
 from cristae.platform.accounts.models import User
 from cristae.platform.datasets import sources
 from cristae.platform.datasets.models import Dataset, Source
@@ -26,7 +31,7 @@ SUBJECTS_JOB = "existing_labels.make_subjects"
 
 
 @transaction.atomic
-def labels_import(*, dataset: Dataset, by: User | None, path: Path | str, use: str) -> Job:
+def labels_import(*, dataset: Dataset, by: User | None, path: Path | str, use: str, **options: Any) -> Job:
     """Import labels from any path that this process can read, so never pass one from a request."""
     source = sources.source_create(
         project=dataset.project,
@@ -35,7 +40,7 @@ def labels_import(*, dataset: Dataset, by: User | None, path: Path | str, use: s
         location=str(Path(path).absolute()),
         labels_for=dataset,
     )
-    return source_import_labels(source=source, by=by, use=use)
+    return source_import_labels(source=source, by=by, use=use, **options)
 
 
 def source_import_labels(
@@ -47,9 +52,16 @@ def source_import_labels(
     channel: int | None = None,
     value: int | None = None,
     skip_empty_slices: bool = True,
+    class_values: Mapping[str, str] | None = None,
 ) -> Job:
-    """Queue the import of a source as the labels of its `labels_for` dataset."""
+    """Queue the import of a source as the labels of its `labels_for` dataset.
+
+    `class_values` gives, by class name, the values that mark it in a class map: `191`, `0-128` or `all`.
+    """
     dataset = _require_unlabelled(source, use)
+    spans = class_maps.spans_by_class(class_values or {}, project_classes(source.project_id))
+    if value is not None and any(spans):
+        raise InputError("Give either one value, or values for each class.")
     return sources.source_start_job(
         source=source,
         by=by,
@@ -58,23 +70,35 @@ def source_import_labels(
         use=use,
         selection={"array": array, "channel": channel, "value": value},
         skip_empty_slices=skip_empty_slices,
+        **({"spans": spans} if any(spans) else {}),
     )
 
 
 def source_run_label_import(
-    *, run: Run, source: Source, use: str, selection: dict, skip_empty_slices: bool
+    *,
+    run: Run,
+    source: Source,
+    use: str,
+    selection: dict,
+    skip_empty_slices: bool,
+    spans: list[class_maps.Spans] | None = None,
 ) -> Dataset | None:
     if source.state == Source.State.IMPORTED:
         return source.dataset
     dataset = _require_unlabelled(source, use)
     with errors_naming(source), drafts_folder(source) as drafts:
-        labels = reading.labels_for(dataset, source_path(source, run.progress), **selection)
+        path, classes = source_path(source, run.progress), project_classes(source.project_id)
+        named = DEFAULT_CLASSES if selection["value"] else stored_classes(path)
+        convert, covered = (
+            class_maps.by_value(spans, classes) if spans else class_maps.by_name(named, classes)
+        )
+        labels = reading.labels_for(dataset, path, **selection, convert=convert)
         key, draft = new_key("labels", "labels.ome.zarr"), drafts / "labels.ome.zarr"
         write_labels(draft, labels, voxel_size_nm=dataset.voxel_size_nm, progress=run.progress)
         empty = reading.empty_slices(open_volume(draft))
         if len(empty) == dataset.size_z:
             wanted = f"pixel of value {selection['value']}" if selection["value"] else "objects"
-            raise InputError(f"{labels.name} holds no {wanted}.")
+            raise InputError(f"{labels.name} holds no {'pixel of those values' if spans else wanted}.")
         with publishing({key: draft}):
             dataset_lock(dataset)
             _require_unlabelled(Source.objects.get(pk=source.pk), use)
@@ -83,6 +107,7 @@ def source_run_label_import(
                 created_by=run.job.created_by,
                 dataset=dataset,
                 storage_key=key,
+                class_indices=covered,
                 imported_from=" › ".join(filter(None, [source.name, selection["array"]]))[:1000],
                 unlabelled_slices=empty if skip_empty_slices and not dataset.is_collection else [],
             )

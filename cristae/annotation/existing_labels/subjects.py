@@ -9,11 +9,14 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.masks.models import MaskVersion
 from cristae.errors import ConflictError
 from cristae.imaging import ArrayVolume, Region, Volume, read_label_patch
-from cristae.instances import as_instances, connected_instances, count_objects, encode_labels
+from cristae.instances import as_instances, connected_instances, encode_labels
+from cristae.instances.by_class import count_class_objects
+from cristae.instances.classes import Classes, combine_classes, split_classes
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.services import dataset_lock, dataset_recount
 from cristae.platform.storage import stored_volume
@@ -28,14 +31,23 @@ def imported_subjects(dataset: Dataset) -> QuerySet[Subject]:
 
 
 def subjects_make(*, label_set: LabelSet, progress: Progress = silent) -> None:
-    """Make a verified subject of each labelled patch that has none, so nobody's work is replaced."""
+    """Make a verified subject of each labelled patch that has none, so nobody's work is replaced.
+
+    Labels that lack one of the project's classes are not verified: an expert first has to add it.
+    """
     if label_set.is_for_scoring_only:
         return
     dataset, regions = label_set.dataset, _regions_to_label(label_set)
     # An object of a volume can cross a slice in several places, and each is outlined on its own.
     as_objects = as_instances if dataset.is_collection else connected_instances
+    classes = project_classes(dataset.project_id)
+
+    def objects_of(labels: np.ndarray) -> np.ndarray:
+        layers = zip(split_classes(label_set.in_classes(labels, classes), classes), classes, strict=True)
+        return combine_classes([one if of.is_area else as_objects(one) for one, of in layers], classes)
+
     masks = (
-        (patch_id, _mask_version(label_set, regions[patch_id], as_objects(labels)))
+        (patch_id, _mask_version(label_set, regions[patch_id], objects_of(labels), classes))
         for patch_id, labels in _read_together(stored_volume(label_set.storage_key), regions)
     )
     try:
@@ -86,13 +98,13 @@ def _read_together(labels: Volume, regions: dict[int, Region]) -> Iterator[tuple
             yield patch_id, read_label_patch(block, within)
 
 
-def _mask_version(label_set: LabelSet, region: Region, labels: np.ndarray) -> MaskVersion:
+def _mask_version(label_set: LabelSet, region: Region, labels: np.ndarray, classes: Classes) -> MaskVersion:
     images = label_set.dataset.images
     return MaskVersion(
         number=1,
         kind=MaskVersion.Kind.IMPORTED,
         data=encode_labels(labels),
-        object_count=count_objects(labels),
+        object_count=count_class_objects(labels, classes),
         provenance={"file": label_set.imported_from} | ({"image": images[region.index][0]} if images else {}),
     )
 
@@ -107,13 +119,14 @@ def _store(label_set: LabelSet, masks: dict[int, MaskVersion]) -> None:
         dataset.patches.filter(pk__in=masks, subjects=None).order_by("pk").values_list("pk", flat=True)
     )
     Patch.objects.filter(pk__in=free).update(status=Patch.Status.KEPT)
+    is_complete = len(current.class_indices) == len(project_classes(dataset.project_id))
     subjects = Subject.objects.bulk_create(
         Subject(
             project_id=dataset.project_id,
             created_by_id=current.created_by_id,
             patch_id=patch_id,
             origin=Subject.Origin.IMPORTED,
-            state=Subject.State.VERIFIED,
+            state=Subject.State.VERIFIED if is_complete else Subject.State.PROOFREADING,
             is_gold=current.use == LabelSet.Use.GOLD,
         )
         for patch_id in free

@@ -4,6 +4,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST, require_safe
 
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.existing_labels import folders, services
 from cristae.annotation.existing_labels.forms import FolderForm, LabelsForm, UseForm
 from cristae.annotation.existing_labels.models import LabelSet
@@ -18,7 +19,8 @@ from cristae.platform.datasets.tiles import label_tile_response
 @requires(Role.CURATOR)
 def import_labels(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     source = get_object_or_404(Source, project=member.project, pk=pk)
-    services.source_import_labels(source=source, by=member.user, **_cleaned(LabelsForm(request.POST)))
+    form = LabelsForm(request.POST, classes=project_classes(member.project))
+    services.source_import_labels(source=source, by=member.user, **_cleaned(form))
     return redirect(source)
 
 
@@ -56,9 +58,8 @@ def delete(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @require_safe
 @requires(Role.CURATOR)
 def tile(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
-    return label_tile_response(
-        request, get_object_or_404(LabelSet, project=member.project, pk=pk).storage_key
-    )
+    label_set = get_object_or_404(LabelSet, project=member.project, pk=pk)
+    return label_tile_response(request, label_set.storage_key, by_class=label_set.class_indices != [0])
 
 
 def _cleaned(form: Form) -> dict:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.selectors import masks_releasable
@@ -13,6 +14,7 @@ from cristae.annotation.releases.split import TRAINING, Box, Holdout, Layout, bo
 from cristae.errors import InputError
 from cristae.imaging import Region, cem_name
 from cristae.imaging.cem import parse_name, source_name
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 from cristae.platform.accounts.models import Project
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.pixels import patch_pixel_size_nm
@@ -41,6 +43,7 @@ class Source:
 class Contents:
     sources: list[Source]
     holdouts: dict[int, Holdout]
+    classes: Classes = DEFAULT_CLASSES
 
     @property
     def items(self) -> list[ReleasedMask]:
@@ -48,6 +51,8 @@ class Contents:
 
 
 def gather_contents(project: Project, previous: Release | None) -> Contents:
+    # Read before the masks: adding a class reopens them, so none can then claim a class that it lacks.
+    classes = project_classes(project)
     masks = masks_releasable(project).select_related("subject__patch").defer("data", "object_details")
     by_dataset: dict[int, list[MaskVersion]] = defaultdict(list)
     for mask in masks.order_by(*(f"subject__patch__{key}" for key in ("axis", "index", "y0", "x0", "pk"))):
@@ -67,7 +72,7 @@ def gather_contents(project: Project, previous: Release | None) -> Contents:
         for dataset in datasets
         for source in _sources(dataset, by_dataset[dataset.pk], split.uses[dataset.pk], taken)
     ]
-    return Contents(sorted(sources, key=lambda source: source.name.casefold()), split.holdouts)
+    return Contents(sorted(sources, key=lambda source: source.name.casefold()), split.holdouts, classes)
 
 
 def _regions_trained_on(project: Project) -> dict[int, list[Region]]:

@@ -5,12 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.releases import files
 from cristae.annotation.releases.models import Release
 from cristae.annotation.releases.selectors import outside_benchmarks
 from cristae.annotation.releases.split import TRAINING, VALIDATION
 from cristae.errors import InputError
+from cristae.imaging.cem import CLASSES_FILE, write_classes
 from cristae.imaging.versions import require_known_release
+from cristae.instances.classes import DEFAULT_CLASSES
 from cristae.platform.storage import StoredFile, open_stored, scratch_folder, stored_files, stored_names
 
 
@@ -27,7 +30,8 @@ class ReleaseFolder:
 def release_folder(release: Release) -> Iterator[ReleaseFolder]:
     """Separate roots for training and validation, linked to the release's files until the block ends.
 
-    Datasets that have become benchmarks since the release was cut are left out.
+    Datasets that have become benchmarks since the release was cut are left out, and classes go by their
+    present names.
     """
     items = list(release.items.filter(outside_benchmarks("mask__subject__")).order_by("pk"))
     if not any(item.split == TRAINING for item in items):
@@ -35,12 +39,17 @@ def release_folder(release: Release) -> Iterator[ReleaseFolder]:
     # Hard links work only within one file system, so the roots sit beside the stored files.
     root = release.path
     require_known_release(root)
+    then = release.classes
+    now = project_classes(release.project_id)[: len(then)]
     with scratch_folder("release") as folder:
         training, validation = Path(folder, TRAINING), Path(folder, VALIDATION)
         for item in items:
             if item.split in (TRAINING, VALIDATION):
-                for name in (item.image_file, item.mask_file):
-                    _link(_file_in(root, release, name), Path(folder, item.split, name))
+                renamed = zip(item.mask_files(then), item.mask_files(now), strict=True)
+                for name, link in [(item.image_file, item.image_file), *renamed]:
+                    _link(_file_in(root, release, name), Path(folder, item.split, link))
+        for part in filter(Path.exists, (training, validation)):
+            write_classes(part, now)
         yield ReleaseFolder(training, validation if validation.exists() else None, release.pixel_sizes_nm)
 
 
@@ -79,10 +88,12 @@ def release_streams(release: Release, use: str | None = None) -> dict[str, Store
 
 def _names(release: Release, use: str | None) -> list[str]:
     items = (release.items.filter(split=use) if use else release.items).order_by("pk")
-    pairs = [name for item in items for name in (item.image_file, item.mask_file)]
+    classes = release.classes
+    pairs = [name for item in items for name in (item.image_file, *item.mask_files(classes))]
     if not pairs:
         raise InputError(f"{release} has no {use} set.")
     described_by = [files.DATA_CARD, files.LORENZ_CURVE, files.METADATA_SHEET, files.MANIFEST]
+    described_by += [] if classes == DEFAULT_CLASSES else [CLASSES_FILE]
     others = [*described_by, files.coco_file(use)] if use else {*described_by, *root_files(release)}
     return [*sorted(others), *pairs]
 

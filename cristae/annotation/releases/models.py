@@ -7,6 +7,8 @@ from django.urls import reverse
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.releases import split
 from cristae.errors import ConflictError
+from cristae.imaging.cem import mask_folders
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, classes_from_json
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.jobs.models import Job
 from cristae.platform.storage import fetched
@@ -54,6 +56,16 @@ class Release(ProjectRecord):
         return fetched(self.storage_key)
 
     @property
+    def classes(self) -> Classes:
+        entries = self.summary.get("classes")
+        return classes_from_json(entries) if entries else DEFAULT_CLASSES
+
+    @property
+    def objects_heading(self) -> str:
+        """What `object_count` counts."""
+        return "Mitochondria" if self.classes == DEFAULT_CLASSES else "Objects"
+
+    @property
     def gap_count(self) -> int:
         return self.mask_count - self.training_count - self.validation_count
 
@@ -92,3 +104,7 @@ class ReleasedMask(models.Model):
     @property
     def mask_file(self) -> str:
         return f"{self.source}/masks/{self.name}.tiff"
+
+    def mask_files(self, classes: Classes) -> list[str]:
+        """One for each class, starting with `mask_file`."""
+        return [f"{self.source}/{folder}/{self.name}.tiff" for folder in mask_folders(classes)]

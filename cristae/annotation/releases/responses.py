@@ -8,11 +8,13 @@ import tifffile
 from django.http import FileResponse, Http404, HttpResponse, StreamingHttpResponse
 from skimage.segmentation import find_boundaries
 
+from cristae.annotation.masks.pictures import mask_picture
 from cristae.annotation.releases.folders import read_file, release_streams, root_files
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.split import TRAINING, VALIDATION
 from cristae.errors import InputError
 from cristae.imaging import encode_jpeg
+from cristae.instances.classes import combine_classes
 from cristae.platform.core.downloads import image_response, zip_response
 from cristae.platform.storage import stored_response
 
@@ -37,8 +39,12 @@ def file_response(release: Release, name: str) -> FileResponse:
 
 def thumbnail_response(item: ReleasedMask) -> HttpResponse:
     """The released image with its objects outlined."""
-    names = item.image_file, item.mask_file
-    image, labels = (tifffile.imread(io.BytesIO(read_file(item.release, name))) for name in names)
+    classes = item.release.classes
+    names = item.image_file, *item.mask_files(classes)
+    image, *layers = (tifffile.imread(io.BytesIO(read_file(item.release, name))) for name in names)
+    labels = combine_classes(layers, classes)
+    if len(classes) > 1:
+        return image_response(mask_picture(image, labels, longest_side=_THUMBNAIL_SIDE, by_class=True))
     step = max(1, max(image.shape) // _THUMBNAIL_SIDE)
     picture = np.dstack([image[::step, ::step]] * 3)
     picture[find_boundaries(labels[::step, ::step], mode="thick")] = _OUTLINE_COLOUR

@@ -14,9 +14,10 @@ from cristae.annotation.releases.files.manifest import write_manifest
 from cristae.annotation.releases.files.pairs import write_pairs
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.split import TRAINING, VALIDATION
-from cristae.annotation.releases.summary import summarise
+from cristae.annotation.releases.summary import ClassTally, summarise
 from cristae.errors import ConflictError, InputError
 from cristae.files import sha256
+from cristae.imaging.cem import write_classes
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
@@ -80,10 +81,12 @@ def _write(
     root: Path, release: Release, contents: Contents, previous: Release | None, progress: Progress
 ) -> None:
     """Write every file, filling in the release's counts on the way."""
-    items, coco = contents.items, CocoWriter()
+    items, classes = contents.items, contents.classes
+    coco, tally = CocoWriter(classes), ClassTally(classes)
     done = 0
     for source in contents.sources:
-        for item, labels in write_pairs(root, source):
+        for item, labels in write_pairs(root, source, classes):
+            tally.add(labels)
             coco.add(item, labels, source.description.get("licence", ""))
             done += 1
             progress(0.85 * done / len(items), f"Writing mask {done:,} of {len(items):,}")
@@ -91,8 +94,9 @@ def _write(
     release.object_count = sum(item.object_count for item in items)
     release.training_count = sum(item.split == TRAINING for item in items)
     release.validation_count = sum(item.split == VALIDATION for item in items)
-    release.summary = summarise(release.project, contents, previous)
+    release.summary = summarise(release.project, contents, previous) | tally.facts()
 
+    write_classes(root, classes)
     coco.write(root, release)
     write_metadata_sheet(root, contents.sources)
     write_data_card(root, release)

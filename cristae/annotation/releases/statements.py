@@ -4,6 +4,7 @@ from typing import Any
 
 from cristae.annotation.releases.models import Release
 from cristae.annotation.releases.summary import USUAL_EXPERTS_TO_SETTLE, USUAL_EXPERTS_TO_VERIFY
+from cristae.imaging.cem import mask_folders
 
 _ORIGINS = {
     "crowd": "began as the consensus of volunteers' outlines",
@@ -15,6 +16,24 @@ _ORIGINS = {
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def subject_matter(release: Release) -> str:
+    """The classes in a phrase: “mitochondria, glia and synapses”."""
+    *others, last = (label_class.name for label_class in release.classes)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def class_statements(release: Release) -> list[str]:
+    """What each mask folder holds. Empty for mitochondria alone."""
+    return [
+        f"{folder}/ holds {one['name']}: "
+        + ("an area, marked 1" if one["objects"] is None else counted(one["objects"], "object"))
+        + f", covering {one['share']:.1%} of the pixels."
+        for folder, one in zip(
+            mask_folders(release.classes), release.summary.get("classes", ()), strict=False
+        )
+    ]
 
 
 def method_statements(release: Release) -> list[str]:

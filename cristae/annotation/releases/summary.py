@@ -14,10 +14,38 @@ from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.selectors import volunteers_behind
 from cristae.annotation.releases.split import Holdout
 from cristae.imaging.sampling import gini, lorenz
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, split_classes
 from cristae.platform.accounts.models import Project
 
 USUAL_EXPERTS_TO_VERIFY = 2
 USUAL_EXPERTS_TO_SETTLE = 3
+
+
+class ClassTally:
+    """Each class's objects and pixels, over the masks that are added."""
+
+    def __init__(self, classes: Classes) -> None:
+        self._classes, self._all_pixels, self._empty = classes, 0, 0
+        self._objects, self._pixels = [0] * len(classes), [0] * len(classes)
+
+    def add(self, labels: np.ndarray) -> None:
+        """The objects of each class are numbered from 1 without gaps."""
+        self._all_pixels += labels.size
+        self._empty += not labels.any()
+        for index, layer in enumerate(split_classes(labels, self._classes)):
+            self._objects[index] += int(layer.max())
+            self._pixels[index] += int(np.count_nonzero(layer))
+
+    def facts(self) -> dict[str, Any]:
+        """What a summary gains, unless it is of mitochondria alone."""
+        if self._classes == DEFAULT_CLASSES:
+            return {}
+        rows = zip(self._classes, self._objects, self._pixels, strict=True)
+        entries = [
+            asdict(one) | {"objects": None if one.is_area else objects, "share": pixels / self._all_pixels}
+            for one, objects, pixels in rows
+        ]
+        return {"classes": entries, "empty_masks": self._empty}
 
 
 def summarise(project: Project, contents: Contents, previous: Release | None) -> dict[str, Any]:

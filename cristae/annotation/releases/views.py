@@ -94,7 +94,7 @@ def file(request: HttpRequest, member: Member, pk: int, name: str) -> HttpRespon
 @requires(*READERS)
 def thumbnail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     items = ReleasedMask.objects.filter(release__project=member.project).select_related("release")
-    return responses.thumbnail_response(get_object_or_404(items.defer("release__summary"), pk=pk))
+    return responses.thumbnail_response(get_object_or_404(items, pk=pk))
 
 
 def _release(member: Member, pk: int) -> Release:

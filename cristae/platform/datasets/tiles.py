@@ -9,6 +9,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from PIL import Image
 
 from cristae.imaging import encode_jpeg, encode_png, level_shapes, open_level
+from cristae.instances.classes import CLASS_STRIDE
 from cristae.platform.core.downloads import image_response
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.storage import stored_volume
@@ -67,17 +68,18 @@ def image_tile_response(request: HttpRequest, dataset: Dataset) -> HttpResponse:
     return image_response(encode_jpeg(grey), "image/jpeg") if tile.level else image_response(encode_png(grey))
 
 
-def label_tile_response(request: HttpRequest, path: Path | str) -> HttpResponse:
+def label_tile_response(request: HttpRequest, path: Path | str, *, by_class: bool = False) -> HttpResponse:
     """The tile that the query names, as a coloured overlay. `path` is the labels' key, or a `.zarr`."""
-    return image_response(overlay_png(Tile.requested(request).read(path)))
+    return image_response(overlay_png(Tile.requested(request).read(path), by_class=by_class))
 
 
-def overlay_png(labels: np.ndarray) -> bytes:
+def overlay_png(labels: np.ndarray, *, by_class: bool = False) -> bytes:
     """Each object as a translucent fill with a solid edge, on a transparent background."""
     padded = np.pad(labels, 1, mode="edge")
     neighbours = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
     on_edge = np.logical_or.reduce([labels != neighbour for neighbour in neighbours])
-    entries = np.where(labels > 0, 1 + (labels - 1) % _COLOUR_COUNT + _COLOUR_COUNT * on_edge, 0)
+    colours = labels.astype(np.int32) // CLASS_STRIDE if by_class else labels - 1
+    entries = np.where(labels > 0, 1 + colours % _COLOUR_COUNT + _COLOUR_COUNT * on_edge, 0)
     image = Image.fromarray(entries.astype(np.uint8))
     image.putpalette(bytes(3) + _COLOURS * 2)
     opacities = bytes([0, *[_FILL_OPACITY] * _COLOUR_COUNT, *[255] * _COLOUR_COUNT])

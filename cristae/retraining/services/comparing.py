@@ -6,14 +6,17 @@ from typing import Any
 from django.db import transaction
 
 from cristae import training
+from cristae.annotation.classes.selectors import project_classes
+from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.releases.folders import release_folder
 from cristae.annotation.releases.models import Release
-from cristae.instances import connected_instances
+from cristae.instances.by_class import class_pieces, translate_classes
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 from cristae.progress import Progress, portion
+from cristae.retraining.model_classes import network_of, predict_classes
 from cristae.retraining.models import Comparison, TrainedModel
 from cristae.retraining.patch_pixels import benchmark_truths, patch_volume
 from cristae.retraining.selectors import model_current, policy_of
@@ -63,7 +66,7 @@ def model_promote_if_better(*, comparison: Comparison) -> None:
 
 
 def _scores(model: TrainedModel, release: Release | None, progress: Progress) -> Scores:
-    network = training.load_model(model.path)
+    network, classes = network_of(model), project_classes(model.project_id)
     scores: Scores = {}
     if release:
         with release_folder(release) as roots:
@@ -74,9 +77,14 @@ def _scores(model: TrainedModel, release: Release | None, progress: Progress) ->
                 scores = {("held out", name): asdict(score) for name, score in held_out.sources.items()}
     for dataset in Dataset.objects.filter(project=model.project, is_benchmark=True).order_by("name"):
         pairs = []
+        labelled = LabelSet.objects.filter(dataset=dataset).values_list("class_indices", flat=True).first()
+        indices = labelled or range(len(classes))
+        scored = tuple(classes[index] for index in indices)
+        places = [indices.index(index) if index in indices else None for index in range(len(classes))]
         for patch, truth in benchmark_truths(dataset):
             progress(1, f"Scoring on {dataset}")
-            pairs.append((connected_instances(truth), training.predict(patch_volume(patch), network).labels))
+            truth = class_pieces(translate_classes(truth, classes, scored, places), scored)
+            pairs.append((truth, predict_classes(patch_volume(patch), network, scored)[0]))
         if pairs:
-            scores["benchmark", dataset.name] = asdict(training.score_labels(pairs))
+            scores["benchmark", dataset.name] = asdict(training.score_labels(pairs, scored))
     return scores

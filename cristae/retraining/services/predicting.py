@@ -6,6 +6,7 @@ from django.db import transaction
 from cristae import training
 from cristae.errors import ConflictError, InputError
 from cristae.imaging import open_volume, write_labels
+from cristae.imaging.class_files import OneClass
 from cristae.platform.accounts.models import User
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.datasets.pixels import dataset_volume
@@ -72,7 +73,12 @@ def prediction_make(*, prediction: Prediction, progress: Progress) -> None:
     SharedBlocks(blocks, _blocks_key(prediction)).gather(portion(progress, 0.85, 0.85))
     with storing(prediction.storage_key) as labels, storing(prediction.tiff_key) as tiff:
         summary = training.join_blocks(blocks, labels, progress=portion(progress, 0.85, 0.95))
-        write_labels(tiff, open_volume(labels), progress=portion(progress, 0.95, 1))
+        joined, classes = open_volume(labels), prediction.model.classes
+        write_labels(tiff, joined, classes=classes, progress=portion(progress, 0.95, 1))
+        for index, label_class in enumerate(classes if len(classes) > 1 else ()):
+            with storing(prediction.class_tiff_key(index)) as alone:
+                layer = OneClass(joined, index, classes)
+                write_labels(alone, layer, classes=(label_class,), progress=portion(progress, 1, 1))
     prediction.object_count, prediction.warnings = summary.objects, list(summary.warnings)
     prediction.save(update_fields=["object_count", "warnings"])
     discard_work(_blocks_key(prediction))

@@ -10,6 +10,7 @@ from cristae import training
 from cristae.annotation.batches.choosing import batch_choose
 from cristae.annotation.batches.planning import Draw, Plan, batch_plan
 from cristae.annotation.batches.services import batch_create
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.proofreading.services import subject_from_prediction
 from cristae.errors import ConflictError, InputError
 from cristae.imaging.sampling import gini
@@ -19,6 +20,7 @@ from cristae.platform.datasets.models import Patch
 from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.services import job_start
 from cristae.progress import Progress, portion
+from cristae.retraining.model_classes import network_of, predict_classes
 from cristae.retraining.models import Proposal, TrainedModel
 from cristae.retraining.patch_pixels import patch_volume
 from cristae.retraining.services.registry import require_segmenting
@@ -50,7 +52,7 @@ def patches_propose_start(*, model: TrainedModel, by: User, count: int, destinat
 
 def patches_propose(*, proposal: Proposal, progress: Progress) -> dict[str, Any]:
     """Make a batch of the patches, or queue the model's labels of them for proofreading."""
-    network = training.load_model(proposal.model.path)
+    network = network_of(proposal.model)
     if not proposal.patch_ids:
         _choose(proposal, network, portion(progress, 0, 0.8))
     count = len(proposal.patch_ids)
@@ -101,14 +103,15 @@ def _choose(proposal: Proposal, network: "training.Model", progress: Progress) -
 
 def _queue_for_experts(proposal: Proposal, network: "training.Model", progress: Progress) -> None:
     waiting = Patch.objects.filter(subjects=None).select_related("dataset").in_bulk(proposal.patch_ids)
+    classes = project_classes(proposal.project_id)
     for done, patch in enumerate(waiting.values()):
         progress(done / len(waiting), "Labelling")
-        found = training.predict(patch_volume(patch), network)
+        labels, confidences = predict_classes(patch_volume(patch), network, classes)
         subject_from_prediction(
             patch=patch,
-            labels=found.labels,
+            labels=labels,
             provenance={"model": proposal.model.number, "weights_sha256": network.card.weights_sha256},
             by=proposal.created_by,
-            probabilities=found.confidences,
-            doubt=sum(1 - confidence for confidence in found.confidences.values()),
+            probabilities=confidences,
+            doubt=sum(1 - confidence for confidence in confidences.values()),
         )

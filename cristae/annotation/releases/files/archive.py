@@ -10,30 +10,32 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from django.utils.text import capfirst
 
 from cristae import __version__
 from cristae.annotation.releases import statements
 from cristae.annotation.releases.contents import Source
 from cristae.annotation.releases.files import ARCHIVE_METADATA
 from cristae.annotation.releases.models import Release, ReleasedMask
+from cristae.instances.classes import DEFAULT_CLASSES, Classes
 from cristae.platform.rembi import ontology
 from cristae.platform.rembi.authors import Author, given_and_family_names, parse_authors
 from cristae.platform.rembi.fields import biological_entity, missing_fields
 
 _REMBI_VERSION = "1.5"
-_ANNOTATIONS = "Mitochondria masks"
 _ANNOTATION_TYPE = "segmentation_mask"
 _MASK_LIST = "file-list-masks.tsv"
 
 
 def write_archive_files(root: Path, release: Release, sources: list[Source]) -> None:
+    title = f"{capfirst(statements.subject_matter(release))} masks"
     document = {
         "study": _study(release, sources),
         "biosamples": {source.name: _biosample(source.description) for source in sources},
         "specimens": {source.name: _specimen(source.description) for source in sources},
         "acquisitions": {source.name: _acquisition(source) for source in sources},
-        "annotations": {_ANNOTATIONS: _annotations(release)},
-        "version": {_ANNOTATIONS: _version(release)},
+        "annotations": {title: _annotations(release)},
+        "version": {title: _version(release)},
         "study_component": {source.name: _component(source) for source in sources},
         "associations": {
             source.name: dict.fromkeys(("biosample_id", "specimen_id", "acquisition_id"), source.name)
@@ -48,7 +50,11 @@ def write_archive_files(root: Path, release: Release, sources: list[Source]) -> 
         rows = ([item.image_file, source.name, item.split] for item in source.items)
         _write_list(root / _image_list(source), ["Files", "Source", "Split"], rows)
     headings = ["Files", "source_image", "Annotation Type", "Creation Time", "Source", "Split", "Objects"]
-    _write_list(root / _MASK_LIST, headings, (_mask_row(item) for one in sources for item in one.items))
+    classes = release.classes
+    masks = (row for one in sources for item in one.items for row in _mask_rows(item, classes))
+    _write_list(
+        root / _MASK_LIST, headings if classes == DEFAULT_CLASSES else [*headings[:-1], "Class"], masks
+    )
 
 
 def _still_needed(sources: list[Source], authors: list[dict[str, Any]]) -> list[str]:
@@ -73,11 +79,17 @@ def _study(release: Release, sources: list[Source]) -> dict[str, Any]:
 
     authors = {author["name"]: author for text in distinct("authors") for author in parse_authors(text)}
     keywords = [word.strip() for text in distinct("keywords") for word in re.split("[,;]", text)]
-    keywords = ["mitochondria", "electron microscopy", "instance segmentation", *filter(None, keywords)]
+    keywords = [
+        *(one.name for one in release.classes),
+        "electron microscopy",
+        "instance segmentation",
+        *filter(None, keywords),
+    ]
     description = [_overview(release), release.summary["notice"], release.notes]
     credit = [*distinct("credit"), statements.volunteers_statement(release)]
     return {
-        "title": f"Mitochondria in electron microscopy: {release.summary['project']}, v{release.version}",
+        "title": f"{capfirst(statements.subject_matter(release))} in electron microscopy: "
+        f"{release.summary['project']}, v{release.version}",
         "description": " ".join(filter(None, description + distinct("study_description"))),
         "private_until_date": release.created_at.date(),
         "keywords": list(dict.fromkeys(keywords)),
@@ -153,11 +165,16 @@ def _acquisition(source: Source) -> dict[str, Any]:
 
 def _overview(release: Release) -> str:
     images = statements.counted(release.mask_count, "electron micrograph")
+    if release.classes != DEFAULT_CLASSES:
+        return f"Masks of {statements.subject_matter(release)} in {images}."
     return f"Instance masks of mitochondria (GO:0005739): {release.object_count:,} in {images}."
 
 
 def _annotations(release: Release) -> dict[str, str]:
     method = [release.summary["notice"], *statements.method_statements(release)]
+    values = statements.class_statements(release) or [
+        "Each other value is one mitochondrion, connected in 2D."
+    ]
     review = statements.lowered_review_statement(release)
     return {
         "annotation_overview": _overview(release),
@@ -165,7 +182,7 @@ def _annotations(release: Release) -> dict[str, str]:
         "annotation_method": " ".join(filter(None, [f"Made with Cristae {__version__}.", *method, review])),
         "annotation_confidence_level": "manifest.json gives each mask's number of annotators and experts, "
         "and the strength of its consensus where it had one.",
-        "annotation_criteria": "0 is background. Each other value is one mitochondrion, connected in 2D.",
+        "annotation_criteria": " ".join(["0 is background.", *values]),
         "annotation_coverage": f"Every image has a mask; {release.summary['empty_masks']:,} hold no object.",
     }
 
@@ -194,17 +211,11 @@ def _image_list(source: Source) -> str:
     return f"file-list-images-{source.name}.tsv"
 
 
-def _mask_row(item: ReleasedMask) -> list[object]:
+def _mask_rows(item: ReleasedMask, classes: Classes) -> Iterable[list[object]]:
     made = item.mask.created_at.isoformat(timespec="seconds")
-    return [
-        item.mask_file,
-        item.image_file,
-        _ANNOTATION_TYPE,
-        made,
-        item.source,
-        item.split,
-        item.object_count,
-    ]
+    for name, label_class in zip(item.mask_files(classes), classes, strict=True):
+        last = item.object_count if classes == DEFAULT_CLASSES else label_class.name
+        yield [name, item.image_file, _ANNOTATION_TYPE, made, item.source, item.split, last]
 
 
 def _write_list(path: Path, headings: list[str], rows: Iterable[Sequence[object]]) -> None:

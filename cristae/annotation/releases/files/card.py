@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from django.template.loader import render_to_string
+from django.utils.text import capfirst
 
 from cristae.annotation.releases import statements
 from cristae.annotation.releases.contents import Source
@@ -12,9 +13,11 @@ from cristae.annotation.releases.models import Release
 from cristae.platform.rembi.exporting import sheet_as_csv
 from cristae.platform.rembi.sheets.entries import Entry
 
+_MITOCHONDRIA_VALUES = "one connected mitochondrion (GO:0005739)"
+_CLASS_VALUES = "one connected object, or the area.\n  `classes.json` lists the classes"
 _FILES = """\
 - `<source>/images/` and `<source>/masks/` hold pairs of the same name, in the CEM-MitoLab layout. Images are
-  8-bit grey. In a mask, 0 is background and each other value is one connected mitochondrion (GO:0005739).
+  8-bit grey. In a mask, 0 is background and each other value is {values}.
 - `manifest.json` has the SHA-256 of every other file, and each mask's use and provenance.
 - `metadata.csv` describes each source.
 - `coco.json` has the same objects as COCO run lengths, and `coco-<use>.json` those of one use.
@@ -24,21 +27,25 @@ _FILES = """\
 def write_data_card(root: Path, release: Release) -> None:
     summary = release.summary
     lowered = statements.lowered_review_statement(release)
+    matter = _text(capfirst(statements.subject_matter(release)))
+    by_class = statements.class_statements(release)
     blocks = [
         f"# {_text(summary['project'])}: release {release.version}",
         summary["notice"] and f"> **{_text(summary['notice'])}**",
-        f"Mitochondria in electron microscopy, released on {release.created_at:%Y-%m-%d}. "
+        f"{matter} in electron microscopy, released on {release.created_at:%Y-%m-%d}. "
         + statements.changes_statement(release),
         _text(release.notes),
         "## Contents",
         _table(
-            ["Masks", "Mitochondria", "Masks with none", "Datasets", "Training", "Validation"],
+            ["Masks", release.objects_heading, "Masks with none", "Datasets", "Training", "Validation"],
             [_totals(release)],
         ),
         _table(
-            ["Source", "Organism", "Tissue", "Method", "Pixel (nm)", "Masks", "Mitochondria"],
+            ["Source", "Organism", "Tissue", "Method", "Pixel (nm)", "Masks", release.objects_heading],
             _columns(release, "organism", "tissue", "imaging_method", "pixel_size_nm", "masks", "objects"),
         ),
+        by_class and "## Classes",
+        by_class and _bullets(by_class),
         "## Balance",
         f"The Gini coefficient of masks per dataset is {summary['gini']:.2f}; 0 means equal shares.",
         f"![Lorenz curve of masks per dataset]({LORENZ_CURVE})",
@@ -54,7 +61,7 @@ def write_data_card(root: Path, release: Release) -> None:
         ),
         _text(statements.volunteers_statement(release)),
         "## Files",
-        _FILES,
+        _FILES.format(values=_CLASS_VALUES if by_class else _MITOCHONDRIA_VALUES),
     ]
     (root / DATA_CARD).write_text("\n\n".join(filter(None, blocks)) + "\n", encoding="utf-8")
     points = " ".join(f"{50 + 240 * x:.1f},{250 - 240 * y:.1f}" for x, y in summary["lorenz"])

@@ -11,12 +11,15 @@ from scipy.ndimage import find_objects
 from cristae.annotation.releases.files import coco_file
 from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.split import TRAINING, VALIDATION
+from cristae.annotation.releases.statements import subject_matter
+from cristae.instances.classes import DEFAULT_CLASSES, Classes, LabelClass, split_classes
 
 _CATEGORY = {"id": 1, "name": "mitochondrion", "supercategory": "organelle", "ontology_id": "GO:0005739"}
 
 
 class CocoWriter:
-    def __init__(self) -> None:
+    def __init__(self, classes: Classes = DEFAULT_CLASSES) -> None:
+        self._classes = classes
         self._images: list[dict[str, Any]] = []
         # Encoded at once, as lists of Python numbers would take ten times the memory.
         self._annotations: list[tuple[str, orjson.Fragment]] = []
@@ -32,14 +35,15 @@ class CocoWriter:
             "split": item.split,
         }
         self._images.append(image)
-        for found in _objects(labels):
-            ids = {"id": len(self._annotations) + 1, "image_id": image["id"], "category_id": _CATEGORY["id"]}
-            self._annotations.append((item.split, orjson.Fragment(orjson.dumps(ids | found).decode())))
+        for index, layer in enumerate(split_classes(labels, self._classes)):
+            for found in _objects(layer):
+                ids = {"id": len(self._annotations) + 1, "image_id": image["id"], "category_id": index + 1}
+                self._annotations.append((item.split, orjson.Fragment(orjson.dumps(ids | found).decode())))
 
     def write(self, root: Path, release: Release) -> None:
         """One file of everything, and one for each use that has images."""
         info = {
-            "description": f"{release.summary['project']}: mitochondria in electron microscopy",
+            "description": f"{release.summary['project']}: {subject_matter(release)} in electron microscopy",
             "version": str(release.version),
             "year": release.created_at.year,
             "date_created": release.created_at.date().isoformat(),
@@ -48,12 +52,22 @@ class CocoWriter:
             document = {
                 "info": info,
                 "licenses": [{"id": key, "name": name, "url": ""} for name, key in self._licences.items()],
-                "categories": [_CATEGORY],
+                "categories": [_category(index, one) for index, one in enumerate(self._classes)],
                 "images": [image for image in self._images if use in (None, image["split"])],
                 "annotations": [text for split, text in self._annotations if use in (None, split)],
             }
             if document["images"]:
                 (root / coco_file(use)).write_bytes(orjson.dumps(document))
+
+
+def _category(index: int, label_class: LabelClass) -> dict[str, Any]:
+    """`isthing` is the panoptic format's word for what is counted as objects."""
+    named = (
+        _CATEGORY
+        if label_class in DEFAULT_CLASSES
+        else {"name": label_class.name, "supercategory": "structure"}
+    )
+    return named | {"id": index + 1, "isthing": int(not label_class.is_area)}
 
 
 def _objects(labels: np.ndarray) -> Iterator[dict[str, Any]]:

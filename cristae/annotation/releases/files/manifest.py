@@ -15,6 +15,7 @@ from cristae.annotation.releases.models import Release, ReleasedMask
 from cristae.annotation.releases.summary import experts_behind, was_disputed
 from cristae.files import sha256
 from cristae.imaging.versions import RELEASE_VERSION
+from cristae.instances.classes import Classes, classes_to_json
 from cristae.progress import Progress
 
 FORMAT_VERSION = RELEASE_VERSION
@@ -22,7 +23,7 @@ _SUBJECTS_PER_QUERY = 500
 
 
 def write_manifest(root: Path, release: Release, items: list[ReleasedMask], progress: Progress) -> None:
-    masks = list(_masks(items))
+    masks = list(_masks(items, release.classes))
     files = sorted(path for path in root.rglob("*") if path.is_file())
     checksums = {}
     for index, path in enumerate(files):
@@ -35,6 +36,7 @@ def write_manifest(root: Path, release: Release, items: list[ReleasedMask], prog
         "version": release.version,
         "created_at": release.created_at,
         "notes": release.notes,
+        "classes": classes_to_json(release.classes),
         "summary": release.summary,
         "masks": masks,
         "sha256": checksums,
@@ -42,7 +44,7 @@ def write_manifest(root: Path, release: Release, items: list[ReleasedMask], prog
     (root / MANIFEST).write_bytes(orjson.dumps(document, option=orjson.OPT_INDENT_2))
 
 
-def _masks(items: list[ReleasedMask]) -> Iterator[dict[str, Any]]:
+def _masks(items: list[ReleasedMask], classes: Classes) -> Iterator[dict[str, Any]]:
     for start in range(0, len(items), _SUBJECTS_PER_QUERY):
         some = items[start : start + _SUBJECTS_PER_QUERY]
         versions = MaskVersion.objects.filter(subject__in=[item.mask.subject_id for item in some])
@@ -54,6 +56,7 @@ def _masks(items: list[ReleasedMask]) -> Iterator[dict[str, Any]]:
                 "source": item.source,
                 "image": item.image_file,
                 "mask": item.mask_file,
+                **({"masks": item.mask_files(classes)} if len(classes) > 1 else {}),
                 "split": item.split,
                 "objects": item.object_count,
                 "provenance": _provenance(item.mask, histories[item.mask.subject_id]),
