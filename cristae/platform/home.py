@@ -28,3 +28,10 @@ def secret_key(home: Path) -> str:
             Path(draft).replace(path)  # exFAT and some network drives have no links
         Path(draft).unlink(missing_ok=True)
     return path.read_text().strip()
+
+
+def replace_secret_key(home: Path, key: str) -> None:
+    descriptor, draft = tempfile.mkstemp(dir=home)
+    with os.fdopen(descriptor, "w") as file:
+        file.write(key)
+    Path(draft).replace(home / "secret_key")

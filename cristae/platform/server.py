@@ -1,10 +1,11 @@
 """Running a whole site on one machine: the web server in this process and the workers beside it."""
 
+import logging
 import os
+import threading
 from collections.abc import Callable
 
 import django
-from django.core.management import call_command
 
 from cristae.errors import CristaeError
 from cristae.platform.processes import keep_running
@@ -12,12 +13,29 @@ from cristae.platform.web import LOOPBACK, THREADS, listen, run_web
 
 USUAL_PORT = 8000
 
+logger = logging.getLogger(__name__)
 
-def open_site() -> None:
-    """Start Django on the site in CRISTAE_HOME and bring its database up to date."""
+
+def start_django() -> None:
+    """Start Django on the site in CRISTAE_HOME, and leave its database as it is."""
     os.environ["DJANGO_SETTINGS_MODULE"] = "cristae.platform.settings"
     django.setup()
-    call_command("migrate", interactive=False, verbosity=0)
+
+
+def open_site() -> None:
+    """Start Django on the site in CRISTAE_HOME. An older database is backed up, then brought up to date."""
+    start_django()
+    from cristae.platform.upkeep.upgrade import site_upgrade
+
+    told = threading.Event()
+
+    def tell(fraction: float, message: str) -> None:
+        if not told.is_set():
+            told.set()
+            logger.warning("Backing the site up before upgrading it. A large one takes some minutes.")
+
+    if backup := site_upgrade(progress=tell).backup:
+        logger.warning("The site has been upgraded. Its backup is in %s", backup)
 
 
 def require_free_port(port: int) -> None:

@@ -67,6 +67,7 @@ INSTALLED_APPS = [
     "cristae.platform.jobs",
     "cristae.platform.rembi",
     "cristae.platform.datasets",
+    "cristae.platform.upkeep",
     "cristae.annotation.classes",
     "cristae.annotation.batches",
     "cristae.annotation.masks",

@@ -19,6 +19,7 @@ from django.db.migrations.executor import MigrationExecutor
 from cristae.errors import CristaeError
 from cristae.platform.celery import app
 from cristae.platform.processes import keep_running, leave_with_parent
+from cristae.platform.upkeep.schema import require_known
 
 CONCURRENCY = {"light": 8, "heavy": 2}
 # Pages come first, then the jobs that someone is waiting for.
@@ -87,6 +88,7 @@ def run_workers(concurrency: int | None = None, on_ready: Callable[[], None] = l
 def _why_not_ready() -> str | None:
     try:
         executor = MigrationExecutor(connection)
+        require_known(set(executor.loader.applied_migrations))
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             return "it is not up to date. `cristae web` migrates it."
     except Error as error:

@@ -12,6 +12,7 @@ from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.models import Job
 from cristae.platform.storage import fetched, key_beside
+from cristae.training.card import WEIGHTS_FILE
 
 MAX_TRAINING_MINUTES = 14 * 24 * 60
 
@@ -51,6 +52,11 @@ class TrainedModel(ProjectRecord):
     @property
     def path(self) -> Path:
         return fetched(self.storage_key)
+
+    def stated_checksums(self) -> dict[str, str]:
+        """For `cristae check`."""
+        weights = self.card.get("weights_sha256")
+        return {f"{self.storage_key}/{WEIGHTS_FILE}": weights} if weights else {}
 
     def sample_key(self, index: int) -> str:
         return key_beside(self.storage_key, f"samples/{index}.png")

@@ -1,3 +1,5 @@
+import hashlib
+import json
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,7 +13,7 @@ from cristae.imaging.cem import mask_folders
 from cristae.instances.classes import DEFAULT_CLASSES, Classes, classes_from_json
 from cristae.platform.core.models import ProjectRecord
 from cristae.platform.jobs.models import Job
-from cristae.platform.storage import fetched
+from cristae.platform.storage import fetched, open_stored
 
 _IMMUTABLE = "A release cannot be changed or deleted. Cut a new one instead."
 
@@ -54,6 +56,16 @@ class Release(ProjectRecord):
     def path(self) -> Path:
         """The folder on this machine. A bucket's is fetched whole, so pages read single files instead."""
         return fetched(self.storage_key)
+
+    def stated_checksums(self) -> dict[str, str]:
+        """For `cristae check`: the manifest's checksum, and those in it if it is whole."""
+        key = f"{self.storage_key}/manifest.json"
+        with open_stored(key) as file:
+            text = file.read()
+        listed = (
+            json.loads(text)["sha256"] if hashlib.sha256(text).hexdigest() == self.manifest_sha256 else {}
+        )
+        return {key: self.manifest_sha256} | {f"{self.storage_key}/{n}": value for n, value in listed.items()}
 
     @property
     def classes(self) -> Classes:

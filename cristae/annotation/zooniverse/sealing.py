@@ -12,9 +12,9 @@ def seal(secret: str) -> str:
     return _cipher().encrypt(secret.encode()).decode()
 
 
-def unseal(sealed: str) -> str:
+def unseal(sealed: str, *, key: str | None = None) -> str:
     try:
-        return _cipher().decrypt(sealed).decode()
+        return _cipher(key).decrypt(sealed).decode()
     except InvalidToken:
         raise ConflictError(
             "The site's secret key has changed, so the Zooniverse password cannot be read. "
@@ -22,5 +22,5 @@ def unseal(sealed: str) -> str:
         ) from None
 
 
-def _cipher() -> Fernet:
-    return Fernet(urlsafe_b64encode(salted_hmac("cristae.zooniverse", "1", algorithm="sha256").digest()))
+def _cipher(key: str | None = None) -> Fernet:
+    return Fernet(urlsafe_b64encode(salted_hmac("cristae.zooniverse", "1", key, algorithm="sha256").digest()))
