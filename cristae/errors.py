@@ -1,6 +1,7 @@
 """Failures that a user can act on. Their messages are shown as they are; any other exception is a bug."""
 
 import errno
+import os
 
 
 class CristaeError(Exception):
@@ -21,6 +22,17 @@ class NotAllowedError(CristaeError):
 
 class TooOftenError(CristaeError):
     """An action that will be allowed again after a wait."""
+
+
+def full_disk_behind(error: BaseException | None) -> OSError | None:
+    """The full disk that caused `error`, if one did. torch and safetensors raise errors of their own."""
+    while error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return error
+        if os.strerror(errno.ENOSPC) in str(error):
+            return OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def describe_os_error(error: OSError) -> str:

@@ -6,7 +6,7 @@ import pkgutil
 import click
 
 from cristae import __version__
-from cristae.errors import CristaeError, describe_os_error
+from cristae.errors import CristaeError, describe_os_error, full_disk_behind
 from cristae.platform.audit.journal import command_audited
 
 
@@ -31,6 +31,10 @@ class _Commands(click.Group):
             raise
         except OSError as error:
             raise click.ClickException(describe_os_error(error)) from error
+        except Exception as error:
+            if full_disk := full_disk_behind(error):
+                raise click.ClickException(describe_os_error(full_disk)) from error
+            raise
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -4,9 +4,16 @@ import math
 import os
 import re
 from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
 from urllib.parse import urlsplit
 
-from cristae.errors import InputError
+import dj_database_url
+from kombu.transport import TRANSPORT_ALIASES
+
+from cristae.errors import CristaeError, InputError
+
+_ESCAPING = "Percent-encode any / @ # or ? in the password."
 
 
 def site_url() -> str:
@@ -31,10 +38,45 @@ def host_of(url: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
-def count(variable: str, default: int) -> int:
+def database() -> dict[str, Any]:
+    """Django's settings for DATABASE_URL, or nothing."""
+    if not (given := os.environ.get("DATABASE_URL", "").strip()):
+        return {}
+    with suppress(ValueError):
+        found = dict(dj_database_url.parse(given))
+        if found["ENGINE"].endswith("sqlite3"):
+            return found
+        if found["ENGINE"].endswith(("postgresql", "postgis")):
+            _require_extra("DATABASE_URL", module="psycopg", extra="postgres")
+            return found
+    raise InputError(f"DATABASE_URL must look like postgres://user:password@host/database. {_ESCAPING}")
+
+
+def broker_url() -> str:
+    if not (given := os.environ.get("CELERY_BROKER_URL", "").strip()):
+        return ""
+    try:
+        for address in given.split(";"):
+            urlsplit(address).port  # noqa: B018
+        TRANSPORT_ALIASES[urlsplit(given).scheme.partition("+")[0]]
+    except (KeyError, ValueError):
+        raise InputError(
+            f"CELERY_BROKER_URL must look like redis://host/0 or amqp://user:password@host/vhost. {_ESCAPING}"
+        ) from None
+    if given.startswith("redis"):
+        _require_extra("CELERY_BROKER_URL", module="redis", extra="redis")
+    return given
+
+
+def _require_extra(variable: str, *, module: str, extra: str) -> None:
+    if not find_spec(module):
+        raise CristaeError(f"This {variable} needs the extra `{extra}`: pip install '.[{extra}]'")
+
+
+def count(variable: str, default: int, least: int = 1) -> int:
     given = os.environ.get(variable, "").strip() or str(default)
-    if not given.isdecimal() or int(given) < 1:
-        raise InputError(f"{variable} must be a whole number, 1 or more; it is {given!r}.")
+    if not given.isdecimal() or int(given) < least:
+        raise InputError(f"{variable} must be a whole number, {least} or more; it is {given!r}.")
     return int(given)
 
 

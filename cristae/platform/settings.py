@@ -4,11 +4,18 @@ import os
 from pathlib import Path
 from typing import Any
 
-import dj_database_url
-
 from cristae import __version__, limits
 from cristae.platform.accounts.mail import mail_settings
-from cristae.platform.environment import choice, count, host_of, queue_prefix, seconds, site_url
+from cristae.platform.environment import (
+    broker_url,
+    choice,
+    count,
+    database,
+    host_of,
+    queue_prefix,
+    seconds,
+    site_url,
+)
 from cristae.platform.home import home_folder, secret_key
 
 
@@ -132,9 +139,7 @@ STATIC_URL = "/static/"
 STATICFILES_DIRS = [_PACKAGE / "static"]
 WHITENOISE_USE_FINDERS = True
 
-_database: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": CRISTAE_HOME / "cristae.sqlite3"}
-if os.environ.get("DATABASE_URL"):
-    _database = dict(dj_database_url.parse(os.environ["DATABASE_URL"]))
+_database = database() or {"ENGINE": "django.db.backends.sqlite3", "NAME": CRISTAE_HOME / "cristae.sqlite3"}
 if _database["ENGINE"].endswith("sqlite3"):
     # IMMEDIATE makes writers queue; a deferred transaction fails at once when it cannot take the lock.
     _database["OPTIONS"] = {
@@ -209,8 +214,9 @@ SPECTACULAR_SETTINGS = {
 }
 
 HEARTBEAT_SECONDS = seconds("CRISTAE_HEARTBEAT_SECONDS", 5)
+WORKER_NICENESS = count("CRISTAE_WORKER_NICENESS", 10, least=0)
 QUEUE_PREFIX = queue_prefix()
-CELERY_BROKER_URL = os.environ.get("CELERY_BROKER_URL") or "filesystem://"
+CELERY_BROKER_URL = broker_url() or "filesystem://"
 # A request that queues a job does not wait for an absent broker: a worker calls for the job later.
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {"max_retries": 0}
 CELERY_BROKER_CONNECTION_TIMEOUT = 2

@@ -8,22 +8,19 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.util import find_spec
 
 import django
 from celery.beat import Service
 from django.apps import apps
+from django.conf import settings
 from django.db import Error, connection
 from django.db.migrations.executor import MigrationExecutor
 
-from cristae.errors import CristaeError
 from cristae.platform.celery import app
 from cristae.platform.processes import keep_running, leave_with_parent
 from cristae.platform.upkeep.schema import require_known
 
 CONCURRENCY = {"light": 8, "heavy": 2}
-# Pages come first, then the jobs that someone is waiting for.
-_NICENESS = {"light": 5, "heavy": 10}
 # Celery acknowledges a thread's message up to seconds late. Light work must not wait for that, whereas
 # a heavy worker should hold no more messages than it can start.
 _PREFETCH = {"light": 8, "heavy": 1}
@@ -34,9 +31,8 @@ logger = logging.getLogger(__name__)
 
 def join_site() -> None:
     """Start Django, and wait until a web process has brought the database up to date."""
+    os.environ["DJANGO_SETTINGS_MODULE"] = "cristae.platform.settings"
     django.setup()
-    if app.conf.broker_url.startswith("redis") and not find_spec("redis"):
-        raise CristaeError("Redis as the broker needs the extra `redis`: pip install '.[redis]'.")
     told = None
     while cause := _why_not_ready():
         if cause != told:
@@ -54,7 +50,9 @@ def run_worker(queue: str, concurrency: int, on_ready: Callable[[], None] = lamb
     from cristae.platform.jobs.registry import broker_queue
 
     if hasattr(os, "nice"):
-        os.nice(max(_NICENESS[queue] - os.nice(0), 0))
+        # Pages come first, then the jobs that someone is waiting for.
+        niceness = settings.WORKER_NICENESS // (2 if queue == "light" else 1)
+        os.nice(max(niceness - os.nice(0), 0))
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: _leave())
     os.environ["CELERY_SKIP_CHECKS"] = "1"

@@ -27,7 +27,10 @@ def train(run: Run, model_id: int) -> dict[str, Any]:
 
 @job_kind("model_compare", queue="heavy")
 def compare(run: Run, model_id: int) -> None:
-    comparing.model_compare(model=_model(model_id), by=run.job.created_by, progress=run.progress)
+    model, job = _model(model_id), run.job
+    earlier_runs = model.comparisons.filter(created_by=job.created_by, created_at__gte=job.created_at)
+    if job.attempts == 1 or not earlier_runs.exists():
+        comparing.model_compare(model=model, by=job.created_by, progress=run.progress)
 
 
 @job_kind("prediction_make", queue="heavy")

@@ -33,9 +33,8 @@ def read_export(run: Run, key: str, name: str) -> dict[str, Any]:
     path = fetched(key)
     if not path.exists():
         raise InputError(f"{name} is no longer here. Upload it again; nothing is stored twice.")
-    result = services.export_import(project=run.job.project, path=path, name=name, progress=run.progress)
-    delete_stored(key)
-    return result
+    run.when_done(lambda: delete_stored(key))
+    return services.export_import(project=run.job.project, path=path, name=name, progress=run.progress)
 
 
 @job_kind(selectors.RETIRE_JOB, queue="light")

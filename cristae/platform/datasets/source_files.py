@@ -81,6 +81,7 @@ def drafts_folder(source: Source) -> Iterator[Path]:
 @contextmanager
 def publishing(drafts: dict[str, Path]) -> Iterator[None]:
     """Move each draft to its storage key and open a transaction. If that fails, the files go too."""
+    may_be_committed = False
     try:
         for key, draft in drafts.items():
             stored_path(key).parent.mkdir(parents=True)
@@ -88,8 +89,10 @@ def publishing(drafts: dict[str, Path]) -> Iterator[None]:
             store(key)
         with transaction.atomic():
             yield
+            # From here an error proves nothing: the commit may have gone through and its answer been lost.
+            may_be_committed = True
     except BaseException:
-        for key in drafts:
+        for key in () if may_be_committed else drafts:
             delete_stored(key)
         raise
 

@@ -12,7 +12,7 @@ from django.db import Error, connection
 from django.db.models import F
 from django.utils import timezone
 
-from cristae.errors import ConflictError, describe_os_error
+from cristae.errors import ConflictError, describe_os_error, full_disk_behind
 from cristae.platform.core.outages import DATABASE_AWAY, database_outage
 from cristae.platform.core.refusals import as_refusal
 from cristae.platform.jobs.models import Job
@@ -38,6 +38,7 @@ class Run:
     def __init__(self, job: Job, watcher: Progress = silent) -> None:
         self.job = job
         self._watcher = watcher
+        self._tidying: list[Callable[[], object]] = []
         self._reported_at = float("-inf")
         # Matching on the attempt shuts out a run that was given up for dead and has been replaced.
         self._row = Job.objects.filter(pk=job.pk, attempts=job.attempts, status=Job.Status.RUNNING)
@@ -56,6 +57,10 @@ class Run:
     def log(self, line: str) -> None:
         with _despite_outage():
             self._row.update(log=logged(_storable(line)))
+
+    def when_done(self, tidy: Callable[[], object]) -> None:
+        """Call `tidy` once the job is recorded as done. Until then, another run may need its input."""
+        self._tidying.append(tidy)
 
     def _finish(self, status: Job.Status, message: str, **fields: Any) -> None:
         message = _storable(message)
@@ -105,6 +110,8 @@ def job_run(job_id: int, watcher: Progress = silent) -> Exception | None:
                 raise ConflictError("This worker's version of Cristae does not have this kind of job.")
             result = KINDS[job.kind].function(run, **job.arguments)
             run._finish(Job.Status.DONE, "", progress=1, result=result or {})
+            for tidy in run._tidying:
+                tidy()
         except JobStopped:
             run._finish(Job.Status.CANCELLED, "Cancelled.")
         except Exception as error:
@@ -150,7 +157,13 @@ def _expected_cause(error: Exception) -> str | None:
         return refusal[1]
     if isinstance(error, OSError):
         return describe_os_error(error)
-    return "The worker ran out of memory." if isinstance(error, MemoryError) else database_outage(error)
+    if outage := database_outage(error):
+        return outage
+    if full_disk := full_disk_behind(error):
+        return describe_os_error(full_disk)
+    # torch has an exception of its own for a GPU, and the platform may not import it.
+    is_out_of_memory = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+    return "The worker ran out of memory." if is_out_of_memory else None
 
 
 @contextmanager

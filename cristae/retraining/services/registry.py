@@ -11,6 +11,7 @@ from django.db.models import Max, ProtectedError
 from cristae.errors import ConflictError, InputError
 from cristae.files import sha256
 from cristae.platform.accounts.models import Project, User
+from cristae.platform.core.outages import DATABASE_AWAY, database_outage
 from cristae.platform.storage import delete_stored, new_key, storing
 from cristae.retraining.models import Promotion, TrainedModel
 from cristae.retraining.selectors import model_current
@@ -48,8 +49,10 @@ def model_upload(*, project: Project, by: User, files: Sequence[UploadedFile]) -
                 raise InputError(f"{WEIGHTS_FILE} does not match the checksum in {CARD_FILE}.")
         origin = TrainedModel.Origin.PRETRAINED if card.origin == "swav" else TrainedModel.Origin.UPLOADED
         return model_create(project=project, by=by, origin=origin, storage_key=key, card=card.as_json())
-    except BaseException:
-        delete_stored(key)
+    except BaseException as error:
+        # With the connection lost, the row may have been committed all the same.
+        if database_outage(error) != DATABASE_AWAY:
+            delete_stored(key)
         raise
 
 

@@ -83,8 +83,10 @@ def model_train(*, model: TrainedModel, progress: Progress) -> None:
             store(model.storage_key, keep_copy=True)
         model.card, model.seconds_left = training.read_card(model.path).as_json(), None
         model.save(update_fields=["card", "seconds_left", "samples"])
-    if model.can_segment and not model.comparisons.exists():
-        with_current = model_compare(model=model, by=None, progress=portion(progress, 0.95, 1))
+    if model.can_segment and not model.promotions.exists():
+        with_current = model.comparisons.order_by("pk").first() or model_compare(
+            model=model, by=None, progress=portion(progress, 0.95, 1)
+        )
         model_promote_if_better(comparison=with_current)
 
 

@@ -7,8 +7,10 @@ from django.utils import timezone
 from cristae.errors import InputError
 from cristae.platform.jobs import services
 from cristae.platform.jobs.models import Job
+from cristae.platform.jobs.presence import presence_record
 from cristae.platform.jobs.registry import KINDS, JobKind
 from cristae.platform.jobs.runner import job_run
+from cristae.platform.jobs.tasks import recover_jobs
 
 
 @pytest.fixture
@@ -103,3 +105,40 @@ def test_progress_reloads_the_page_when_the_job_ends(start, curator, client_for,
     assert "Waiting" in client_for(curator).get(url).text
     run_jobs()
     assert client_for(curator).get(url)["HX-Refresh"] == "true"
+
+
+def test_the_jobs_page_lists_failures_and_says_why_others_wait(start, curator, client_for):
+    def fail(run):
+        raise InputError("cell\0\udcff.tif is truncated.")
+
+    job = start(fail)
+    job_run(job.pk)
+    start(print, waiting=True)
+    client = client_for(curator)
+    page = client.get("/jobs/?show=failed").text
+    assert ("cell?.tif is truncated." in page, "Waiting" in page) == (True, False)
+    assert f"/jobs/{job.pk}/retry/" in page
+    assert "No worker is running, so jobs wait." in page
+    presence_record(name="one", queues=["light", "schedule"])
+    assert "No worker is running for the heavy queue" in client.get("/jobs/").text
+    presence_record(name="another", queues=["heavy"])
+    assert "No worker" not in client.get("/jobs/").text
+    assert client.get("/healthz?strict").json()["status"] == "ok"
+
+
+def test_after_an_outage_running_jobs_get_a_round_to_report(start):
+    job = start(print)
+    go_silent(job, status="running")
+    seen = []
+    for _ in range(2):
+        recover_jobs()
+        job.refresh_from_db()
+        seen.append(job.status)
+    assert seen == ["running", "queued"]
+
+
+def test_a_kind_that_this_version_lacks_fails_in_plain_words(project, run_jobs):
+    go_silent(Job.objects.create(project=project, kind="from the future", title="New"))
+    services.jobs_recover()
+    (job,) = run_jobs()
+    assert (job.status, "does not have this kind" in job.message) == ("failed", True)
