@@ -5,17 +5,17 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.support.crowd import wait_until
 from tests.support.serving import CRISTAE, environment, serving
+from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.slow
 
 
-def workers():
+def workers(argument="cristae.platform.worker"):
     found = []
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            if child.cmdline()[-1:] == ["cristae.platform.worker"]:
+            if argument in child.cmdline()[-2:]:
                 found.append(child)
     return found
 
@@ -27,14 +27,16 @@ def test_a_killed_worker_is_replaced_and_none_outlives_the_server(tmp_path):
         first.kill()
         wait_until(lambda: workers() not in ([], [first]))
         (second,) = workers()
+        wait_until(lambda: [worker for worker in workers("heavy") if worker.ppid() == second.pid])
+        everyone = [second, *workers("heavy")]
         second.parent().kill()
 
-    def has_left():
+    def has_left(worker):
         with suppress(psutil.NoSuchProcess):
-            return second.status() == psutil.STATUS_ZOMBIE
+            return worker.status() == psutil.STATUS_ZOMBIE
         return True
 
-    wait_until(has_left)
+    wait_until(lambda: all(map(has_left, everyone)))
 
 
 def test_a_port_in_use_is_refused_in_plain_words(tmp_path):

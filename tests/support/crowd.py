@@ -1,7 +1,6 @@
 """Answers for tests, recorded as real ones are."""
 
 import itertools
-import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -12,6 +11,7 @@ from cristae.annotation.crowd.models import Source
 from cristae.annotation.crowd.services import Received, classifications_record
 from cristae.consensus import Answer
 from tests.support.factories import make_batch, make_mask, make_subject
+from tests.support.waiting import wait_until  # noqa: F401
 
 START = datetime(2026, 3, 2, 9, tzinfo=UTC)
 _numbers = itertools.count(1)
@@ -69,10 +69,3 @@ def open_here(dataset, size=3, **fields):
     """A batch that is open on the built-in page."""
     batch = make_batch(dataset, size, **{"early_retirement": False, **fields})
     return batch_open(batch=batch, channel=Source.CLASSROOM)
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)

@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 CRISTAE = (sys.executable, "-m", "cristae")
 
@@ -16,6 +16,8 @@ def environment(home, **variables):
     }
     ours = {
         "CRISTAE_HOME": str(home),
+        # Other tests would starve a polite worker.
+        "CRISTAE_WORKER_NICENESS": "0",
         "HF_HUB_OFFLINE": "1",
         "HF_HOME": str(home / "hub"),
         "OMP_NUM_THREADS": "1",
@@ -24,9 +26,9 @@ def environment(home, **variables):
 
 
 @contextmanager
-def serving(*arguments, env, command=CRISTAE, cwd=None):
+def serving(*arguments, env, command=CRISTAE, cwd=None, port=0):
     """Run `serve` or `demo` on a free port, and yield the JSON that it prints once it is listening."""
-    line = [*command, *map(str, arguments), "--port", "0", "--json"]
+    line = [*command, *map(str, arguments), "--port", str(port), "--json"]
     with subprocess.Popen(line, env=env, cwd=cwd, stdout=subprocess.PIPE, text=True) as process:
         try:
             document = ""
@@ -37,3 +39,14 @@ def serving(*arguments, env, command=CRISTAE, cwd=None):
             yield json.loads(document)
         finally:
             process.terminate()
+
+
+@contextmanager
+def serving_in_parts(*, env, worker_env):
+    """As on a server: two web processes, a worker for each queue, and beat."""
+    with ExitStack() as stack:
+        site = stack.enter_context(serving("web", "--processes", 2, env=env))
+        for part in (["worker", "--queue", "light"], ["worker", "--queue", "heavy"], ["beat"]):
+            process = stack.enter_context(subprocess.Popen([*CRISTAE, *part], env=worker_env))
+            stack.callback(process.terminate)
+        yield site
