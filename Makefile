@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-database lint bench
 
 install: .venv/installed
 
@@ -11,6 +11,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(or $(ARGS),--numprocesses 2 --dist loadfile)
+
+test-database: .venv/installed-dev
+	$(BIN)/pytest --database-only $(or $(ARGS),--numprocesses 2 --dist loadfile)
 
 # mypy's Django plugin loads the settings, which would otherwise create a site in the user's home.
 lint: .venv/installed-dev node_modules/.package-lock.json

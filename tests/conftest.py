@@ -17,6 +17,20 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--database-only", action="store_true", help="only the tests that DATABASE_URL affects")
+
+
+def pytest_collection_modifyitems(config, items):
+    def uses_database(item):
+        fixtures = {"db", "transactional_db", "live_server", "django_db_setup"}
+        return item.get_closest_marker("django_db") or fixtures & set(getattr(item, "fixturenames", ()))
+
+    if config.getoption("--database-only"):
+        config.hook.pytest_deselected(items=[item for item in items if not uses_database(item)])
+        items[:] = filter(uses_database, items)
+
+
 @pytest.fixture(scope="session")
 def unavailable():
     """Call with a reason to skip a test that lacks something; in CI, where all must run, it fails."""

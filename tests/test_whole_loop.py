@@ -1,11 +1,13 @@
-"""From an empty site to labels over the slices, by clicking, against `cristae serve` and its real worker."""
+"""From an empty site to labels over the slices, by clicking, against real workers on each broker."""
 
 import io
 import re
 import zipfile
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
+import requests
 import tifffile
 from playwright.sync_api import expect
 
@@ -14,7 +16,8 @@ from tests.support.crowd import box
 from tests.support.datasets import save_stack
 from tests.support.factories import PASSWORD, simulated
 from tests.support.proofreading import EditorPage
-from tests.support.serving import environment, serving
+from tests.support.services import PostgreSQL, RabbitMQ, Redis, new_database, new_queues, running
+from tests.support.serving import environment, serving, serving_in_parts
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
@@ -155,11 +158,33 @@ def retrain_and_segment(page):
     return tifffile.imread(downloaded(page, "Download TIFF"))
 
 
-def test_steps_one_to_eight(new_page, tmp_path):
+@pytest.fixture(params=["laptop", "redis", "rabbitmq and s3"])
+def start_site(request, tmp_path, unavailable):
+    """`cristae serve` with nothing set, or a server's processes on PostgreSQL."""
+    if request.param == "laptop":
+        yield lambda **variables: serving("serve", env=environment(tmp_path / "home", **variables))
+        return
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        broker = enter(running(Redis if request.param == "redis" else RabbitMQ, unavailable))
+        database = enter(new_database(enter(running(PostgreSQL, unavailable))))
+        shared = enter(new_queues(broker)) | {"DATABASE_URL": database, "CRISTAE_LOG_LEVEL": "warning"}
+        workers_home = tmp_path / "home"
+        if "s3" in request.param:
+            # With a bucket, the workers need no folder in common with the web.
+            workers_home = tmp_path / "another machine"
+            shared |= request.getfixturevalue("bucket_environment") | {"CRISTAE_SECRET_KEY": "shared" * 10}
+        yield lambda **variables: serving_in_parts(
+            env=environment(tmp_path / "home", **shared, **variables),
+            worker_env=environment(workers_home, **shared, **variables),
+        )
+
+
+def test_steps_one_to_eight(start_site, new_page, tmp_path):
     stack = save_stack(tmp_path / "cells.tif", simulated(SHAPE)[0])
     with (
         StandIn(port=0) as zooniverse,
-        serving("serve", env=environment(tmp_path / "home", PANOPTES_ENDPOINT=zooniverse.url)) as site,
+        start_site(PANOPTES_ENDPOINT=zooniverse.url) as site,
     ):
         curator = join(new_page(), site["setup_url"], "curator")
         invitation = invite_experts(curator)
@@ -172,6 +197,7 @@ def test_steps_one_to_eight(new_page, tmp_path):
         labels = retrain_and_segment(curator)
         click(curator, "Cristae")
         counts = curator.locator(".loop strong").all_text_contents()
+        health = requests.get(f"{site['url']}/healthz").json()
 
     assert (untouched > 0).sum() == pytest.approx(50 * 40, rel=0.05)
     assert [bool(corrected[y, x]) for x, y in [(45, 40), (145, 40), (120, 150), (21, 40)]] == [
@@ -183,3 +209,4 @@ def test_steps_one_to_eight(new_page, tmp_path):
     assert labels.shape == SHAPE
     assert len(counts) == 8
     assert "0" not in counts
+    assert (health["broker"], health["queues"]) == ("ok", {"light": 1, "heavy": 1})
