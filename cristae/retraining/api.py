@@ -17,9 +17,18 @@ from cristae.platform.datasets.api import fields
 from cristae.platform.jobs.api import JobSerializer
 from cristae.retraining import selectors, serializers
 from cristae.retraining.downloads import model_download, model_sample, prediction_download, prediction_tile
-from cristae.retraining.models import Prediction, TrainedModel
+from cristae.retraining.models import LabelStudy, Prediction, TrainedModel
 from cristae.retraining.serializers import PredictionSerializer, TrainedModelSerializer
-from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
+from cristae.retraining.services import (
+    automatic,
+    comparing,
+    ensembles,
+    predicting,
+    proposing,
+    registry,
+    runs,
+    studies,
+)
 
 _ZIP = {(200, "application/zip"): OpenApiTypes.BINARY}
 
@@ -38,8 +47,9 @@ class ModelViewSet(
 
     @extend_schema(request=serializers.TrainingSerializer, responses={202: TrainedModelSerializer})
     def create(self, request: Request) -> Response:
-        """Train on a release. The model is ready when its job is done."""
-        model = runs.model_train_start(by=self.member.user, **self.validated(serializers.TrainingSerializer))
+        """Train on a release or on label volumes. The model is ready when its job is done."""
+        choices = self.validated(serializers.TrainingSerializer)
+        model = runs.model_train_start(project=self.member.project, by=self.member.user, **choices)
         return Response(TrainedModelSerializer(model).data, status=202)
 
     def perform_destroy(self, instance: TrainedModel) -> None:
@@ -51,6 +61,14 @@ class ModelViewSet(
         """Pretrain an encoder on the unlabelled patches, for training to start from."""
         settings = self.validated(serializers.PretrainingSerializer)
         model = runs.model_pretrain_start(project=self.member.project, by=self.member.user, **settings)
+        return Response(TrainedModelSerializer(model).data, status=202)
+
+    @extend_schema(request=serializers.EnsembleSerializer, responses={202: TrainedModelSerializer})
+    @action(detail=False, methods=["post"])
+    def ensemble(self, request: Request) -> Response:
+        """Join the best of some models, which share a preset and classes, into one."""
+        choices = self.validated(serializers.EnsembleSerializer)
+        model = ensembles.model_ensemble_start(project=self.member.project, by=self.member.user, **choices)
         return Response(TrainedModelSerializer(model).data, status=202)
 
     @extend_schema(request=serializers.ModelUploadSerializer, responses={201: TrainedModelSerializer})
@@ -156,6 +174,30 @@ class PredictionViewSet(
         return prediction_download(self.get_object(), as_zarr=True)
 
 
+class LabelStudyFilters(DatedFilters):
+    start_from = IdField()
+
+
+class LabelStudyViewSet(
+    mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, ProjectViewSet
+):
+    queryset = LabelStudy.objects.select_related("job").order_by("-pk")
+    serializer_class = serializers.LabelStudySerializer
+    filters = LabelStudyFilters
+
+    @extend_schema(
+        request=serializers.LabelStudyStartSerializer, responses={202: serializers.LabelStudySerializer}
+    )
+    def create(self, request: Request) -> Response:
+        """Train twice on each share of the labels, with and without transfer, and score each run."""
+        choices = self.validated(serializers.LabelStudyStartSerializer)
+        study = studies.label_study_start(by=self.member.user, **choices)
+        return Response(serializers.LabelStudySerializer(study).data, status=202)
+
+    def perform_destroy(self, instance: LabelStudy) -> None:
+        studies.label_study_delete(study=instance)
+
+
 class PolicyViewSet(ProjectViewSet):
     serializer_class = serializers.RetrainingPolicySerializer
 
@@ -171,6 +213,7 @@ class PolicyViewSet(ProjectViewSet):
 
 router = routers.SimpleRouter()
 router.register("models", ModelViewSet, basename="model")
+router.register("label-studies", LabelStudyViewSet, basename="label-study")
 router.register("predictions", PredictionViewSet, basename="prediction")
 _policy = PolicyViewSet.as_view({"get": "retrieve", "patch": "partial_update"})
 urlpatterns = [path("retraining-policy/", _policy, name="retraining-policy"), *router.urls]

@@ -12,7 +12,7 @@ from cristae.platform.core.models import ProjectRecord
 from cristae.platform.datasets.models import Dataset
 from cristae.platform.jobs.models import Job
 from cristae.platform.storage import fetched, key_beside
-from cristae.training.card import WEIGHTS_FILE
+from cristae.training.card import WEIGHTS_FILE, ModelCard
 
 MAX_TRAINING_MINUTES = 14 * 24 * 60
 
@@ -24,12 +24,15 @@ class TrainedModel(ProjectRecord):
         TRAINED = "trained"
         PRETRAINED = "pretrained", "Pretrained encoder"
         UPLOADED = "uploaded"
+        ENSEMBLE = "ensemble"
 
     number = models.PositiveIntegerField()
     origin = models.CharField(max_length=20, choices=Origin, default=Origin.TRAINED)
     release = models.ForeignKey(Release, models.PROTECT, null=True, blank=True, related_name="+")
     start_from = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
     teacher = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    label_set_ids = models.JSONField(default=list, help_text="The label volumes that it learnt from, if any.")
+    member_ids = models.JSONField(default=list, help_text="The models that an ensemble was chosen from.")
     settings = models.JSONField(default=dict, help_text="Keywords of `TrainingSettings`.")
     storage_key = models.CharField(max_length=200)
     job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
@@ -74,8 +77,36 @@ class TrainedModel(ProjectRecord):
         return classes_from_json(entries) if entries else DEFAULT_CLASSES
 
     @property
+    def model_card(self) -> ModelCard:
+        return ModelCard.from_json(self.card)
+
+    @property
     def can_segment(self) -> bool:
         return self.is_ready and self.origin != self.Origin.PRETRAINED
+
+
+class LabelStudy(ProjectRecord):
+    """Accuracy against the share of labels used, with and without transfer from a model."""
+
+    start_from = models.ForeignKey(TrainedModel, models.PROTECT, related_name="+")
+    release = models.ForeignKey(Release, models.PROTECT, null=True, blank=True, related_name="+")
+    label_set_ids = models.JSONField(default=list, help_text="The label volumes used instead of a release.")
+    settings = models.JSONField(default=dict, help_text="Keywords of `TrainingSettings`, for each run.")
+    shares = models.JSONField(help_text="Of the labels, each from 0 to 1.")
+    rows = models.JSONField(
+        default=list, help_text="For each finished share: share, slices, without_transfer and with_transfer."
+    )
+    job = models.ForeignKey(Job, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Transfer from {self.start_from}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("retraining:study", args=[self.pk])
+
+    @property
+    def is_ready(self) -> bool:
+        return len(self.rows) == len(self.shares)
 
 
 class Comparison(ProjectRecord):

@@ -8,10 +8,10 @@ from PIL import Image
 
 from cristae import training
 from cristae.imaging import ArrayVolume, encode_png
-from cristae.imaging.cem import find_pairs
 from cristae.platform.datasets.tiles import overlay_png
 from cristae.platform.storage import storing
 from cristae.retraining.models import TrainedModel
+from cristae.training.slices import find_slices
 
 _COUNT = 6
 _LARGEST_SIDE = 512
@@ -22,7 +22,7 @@ def samples_draw(
     model: TrainedModel, network: "training.Model", folder: Path, pixel_sizes_nm: dict[str, float | None]
 ) -> list[str]:
     """Store a picture for a few images spread over a CEM-MitoLab folder, and return their sources."""
-    pairs = find_pairs(folder)
+    pairs = find_slices(folder)
     chosen = [pairs[index] for index in np.unique(np.linspace(0, len(pairs) - 1, _COUNT, dtype=int))]
     for index, pair in enumerate(chosen):
         image, truth = (array[:_LARGEST_SIDE, :_LARGEST_SIDE] for array in pair.read())

@@ -1,6 +1,11 @@
+from collections.abc import Sequence
+
 from django.db.models import QuerySet
 
+from cristae.annotation.existing_labels.models import LabelSet
+from cristae.annotation.releases.models import Release
 from cristae.platform.accounts.models import Project
+from cristae.platform.datasets.models import Dataset
 from cristae.retraining.models import Comparison, Promotion, RetrainingPolicy, TrainedModel
 
 
@@ -30,3 +35,30 @@ def comparison_latest(model: TrainedModel) -> Comparison | None:
 def policy_of(project: Project) -> RetrainingPolicy:
     """The stored policy, or an unsaved default."""
     return RetrainingPolicy.objects.filter(project=project).first() or RetrainingPolicy(project=project)
+
+
+def release_newest(project: Project) -> Release | None:
+    return Release.objects.filter(project=project).order_by("-version").first()
+
+
+def label_volumes(project: Project) -> QuerySet[LabelSet]:
+    """Imported labels of volumes that may be trained on."""
+    rows = LabelSet.objects.filter(
+        project=project,
+        dataset__kind=Dataset.Kind.VOLUME,
+        dataset__size_z__gt=1,
+        dataset__is_benchmark=False,
+        dataset__related_benchmark=None,
+    )
+    return rows.exclude(use=LabelSet.Use.BENCHMARK).select_related("dataset").order_by("pk")
+
+
+def label_sets_named(project: Project, ids: Sequence[int]) -> QuerySet[LabelSet]:
+    return LabelSet.objects.filter(project=project, pk__in=ids).select_related("dataset").order_by("pk")
+
+
+def ensemble_members(model: TrainedModel) -> list[TrainedModel]:
+    """Those that were kept, or until that is known all the candidates."""
+    kept = {member["weights_sha256"] for member in model.card.get("members", [])}
+    candidates = models_ready(model.project).filter(pk__in=model.member_ids).order_by("number")
+    return [one for one in candidates if not kept or one.card["weights_sha256"] in kept]

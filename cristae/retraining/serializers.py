@@ -1,5 +1,6 @@
 from rest_framework import serializers
 
+from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.releases.models import Release
 from cristae.limits import MAX_BATCH_SUBJECTS
 from cristae.platform.core.fields import InProject
@@ -8,6 +9,7 @@ from cristae.platform.jobs.api import JobSerializer
 from cristae.retraining.models import (
     MAX_TRAINING_MINUTES,
     Comparison,
+    LabelStudy,
     Prediction,
     RetrainingPolicy,
     TrainedModel,
@@ -15,6 +17,10 @@ from cristae.retraining.models import (
 from cristae.retraining.services.proposing import Destination
 from cristae.retraining.verdict import verdict
 from cristae.training import PRESETS
+from cristae.training.presets import SIZES
+from cristae.training.recipes import MAX_LABEL_SHARES
+
+_MOST_IDS = 200
 
 
 class TrainedModelSerializer(serializers.ModelSerializer):
@@ -25,7 +31,16 @@ class TrainedModelSerializer(serializers.ModelSerializer):
         model = TrainedModel
         fields = [
             *["id", "number", "origin", "release", "start_from", "teacher", "settings", "is_ready", "job"],
-            *["device", "seconds_left", "curve", "card", "samples", "created_at"],
+            *[
+                "device",
+                "seconds_left",
+                "curve",
+                "card",
+                "samples",
+                "label_set_ids",
+                "member_ids",
+                "created_at",
+            ],
         ]
         read_only_fields = fields
 
@@ -33,6 +48,7 @@ class TrainedModelSerializer(serializers.ModelSerializer):
 class PretrainingSerializer(serializers.Serializer):
     start_from = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
     preset = serializers.ChoiceField(list(PRESETS), required=False)
+    size = serializers.ChoiceField(SIZES, required=False, help_text="By default small, or paper on a GPU.")
     minutes = serializers.FloatField(min_value=0.01, max_value=MAX_TRAINING_MINUTES, required=False)
     iterations = serializers.IntegerField(min_value=1, max_value=10**8, required=False)
     batch_size = serializers.IntegerField(min_value=2, max_value=4096, required=False)
@@ -41,9 +57,66 @@ class PretrainingSerializer(serializers.Serializer):
     seed = serializers.IntegerField(min_value=0, max_value=2**31, default=0)
 
 
-class TrainingSerializer(PretrainingSerializer):
-    release = InProject(queryset=Release.objects.all())
+class _LabelledRunSerializer(PretrainingSerializer):
+    release = InProject(queryset=Release.objects.all(), required=False)
+    label_sets = serializers.ListField(
+        child=InProject(queryset=LabelSet.objects.all()),
+        required=False,
+        max_length=_MOST_IDS,
+        help_text="Label volumes to learn from instead of a release. A 3D preset takes all by default.",
+    )
+
+
+class TrainingSerializer(_LabelledRunSerializer):
+    helper_classes = serializers.ListField(
+        child=serializers.CharField(max_length=100),
+        required=False,
+        max_length=3,
+        help_text="For resnet-unet: a class, its lookalike, and what the lookalike encloses.",
+    )
     teacher = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
+
+
+class EnsembleSerializer(serializers.Serializer):
+    members = serializers.ListField(
+        child=InProject(queryset=TrainedModel.objects.all()), min_length=2, max_length=_MOST_IDS
+    )
+    top = serializers.IntegerField(
+        min_value=2, max_value=_MOST_IDS, required=False, help_text="All by default."
+    )
+
+
+class LabelStudyStartSerializer(_LabelledRunSerializer):
+    start_from = InProject(queryset=TrainedModel.objects.all())
+    shares = serializers.ListField(
+        child=serializers.FloatField(min_value=0.001, max_value=1),
+        required=False,
+        min_length=1,
+        max_length=MAX_LABEL_SHARES,
+    )
+
+
+class LabelStudySerializer(serializers.ModelSerializer):
+    job = JobSerializer(read_only=True, allow_null=True)
+    is_ready = serializers.BooleanField(read_only=True)
+
+    class Meta:
+        model = LabelStudy
+        fields = [
+            *[
+                "id",
+                "start_from",
+                "release",
+                "label_set_ids",
+                "settings",
+                "shares",
+                "rows",
+                "is_ready",
+                "job",
+            ],
+            "created_at",
+        ]
+        read_only_fields = fields
 
 
 class ModelUploadSerializer(serializers.Serializer):

@@ -3,8 +3,8 @@ from typing import Any
 from cristae.errors import ConflictError
 from cristae.platform.jobs.registry import every, job_kind
 from cristae.platform.jobs.runner import Run
-from cristae.retraining.models import Prediction, Proposal, TrainedModel
-from cristae.retraining.services import automatic, comparing, predicting, proposing, runs, suggesting
+from cristae.retraining.models import LabelStudy, Prediction, Proposal, TrainedModel
+from cristae.retraining.services import automatic, comparing, predicting, proposing, runs, studies, suggesting
 
 
 def _model(model_id: int) -> TrainedModel:
@@ -31,6 +31,14 @@ def compare(run: Run, model_id: int) -> None:
     earlier_runs = model.comparisons.filter(created_by=job.created_by, created_at__gte=job.created_at)
     if job.attempts == 1 or not earlier_runs.exists():
         comparing.model_compare(model=model, by=job.created_by, progress=run.progress)
+
+
+@job_kind("label_study", queue="heavy")
+def study_labels(run: Run, study_id: int) -> None:
+    study = LabelStudy.objects.filter(pk=study_id).first()
+    if study is None:
+        raise ConflictError("This study has been deleted.")
+    studies.label_study_run(study=study, progress=run.progress)
 
 
 @job_kind("prediction_make", queue="heavy")

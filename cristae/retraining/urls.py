@@ -1,12 +1,17 @@
 from django.urls import path
 
-from cristae.retraining import prediction_views, views
+from cristae.retraining import prediction_views, study_views, views
 
 app_name = "retraining"
 urlpatterns = [
     path("models/", views.index, name="index"),
     path("models/add/", views.add, name="add"),
     path("models/automatic/", views.policy, name="policy"),
+    path("models/ensemble/", views.ensemble, name="ensemble"),
+    path("models/studies/", study_views.index, name="studies"),
+    path("models/studies/<int:pk>/", study_views.detail, name="study"),
+    path("models/studies/<int:pk>/csv/", study_views.table, name="study_csv"),
+    path("models/studies/<int:pk>/delete/", study_views.delete, name="study_delete"),
     path("models/<int:pk>/", views.detail, name="model"),
     path("models/<int:pk>/curve/", views.curve, name="curve"),
     path("models/<int:pk>/samples/<int:index>.png", views.sample, name="sample"),

@@ -14,9 +14,16 @@ from cristae.platform.jobs.models import Job
 from cristae.retraining import selectors
 from cristae.retraining.curves import loss_chart
 from cristae.retraining.downloads import model_download, model_sample
-from cristae.retraining.forms import PolicyForm, PredictionForm, ProposalForm, RunForm, TrainForm
+from cristae.retraining.forms import (
+    EnsembleForm,
+    PolicyForm,
+    PredictionForm,
+    ProposalForm,
+    RunForm,
+    TrainForm,
+)
 from cristae.retraining.models import Prediction, TrainedModel
-from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
+from cristae.retraining.services import automatic, comparing, ensembles, predicting, proposing, registry, runs
 from cristae.retraining.verdict import verdict
 
 
@@ -35,7 +42,7 @@ def index(request: HttpRequest, member: Member) -> HttpResponse:
     )
     if form.is_valid():
         with refusals_shown_on(form):
-            return redirect(runs.model_train_start(by=member.user, **form.cleaned_data))
+            return redirect(runs.model_train_start(project=project, by=member.user, **form.cleaned_data))
     models = TrainedModel.objects.filter(project=project).select_related("job", "release").defer("curve")
     predictions = Prediction.objects.filter(project=project).select_related("model", "dataset", "job")
     context = {
@@ -43,6 +50,7 @@ def index(request: HttpRequest, member: Member) -> HttpResponse:
         "page": page_of(request, models.order_by("-number")),
         "predictions": predictions.order_by("-pk")[:10],
         "has_release": Release.objects.filter(project=project).exists(),
+        "has_volumes": selectors.label_volumes(project).exists(),
         "current": current,
         "previous": selectors.model_previous(project),
         "policy": policy,
@@ -76,6 +84,17 @@ def add(request: HttpRequest, member: Member) -> HttpResponse:
 
 
 @requires(Role.CURATOR)
+def ensemble(request: HttpRequest, member: Member) -> HttpResponse:
+    form = EnsembleForm(request.POST or None, project=member.project)
+    if form.is_valid():
+        with refusals_shown_on(form):
+            return redirect(
+                ensembles.model_ensemble_start(project=member.project, by=member.user, **form.cleaned_data)
+            )
+    return render(request, "retraining/ensemble.html", {"form": form})
+
+
+@requires(Role.CURATOR)
 def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     model, submitted = _model(member, pk), request.POST.get("form")
     prediction_form = PredictionForm(request.POST if submitted == "segment" else None, project=member.project)
@@ -94,6 +113,8 @@ def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
         "model": model,
         "is_current": model == selectors.model_current(member.project),
         "chart": loss_chart(model),
+        "label_sets": selectors.label_sets_named(member.project, model.label_set_ids),
+        "members": selectors.ensemble_members(model),
         "comparison": comparison,
         "verdict": comparison and verdict(comparison.rows),
         "errand": errands.exclude(kind="model_train").order_by("-pk").first(),

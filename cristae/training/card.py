@@ -79,6 +79,14 @@ class ModelCard:
         """The size of a pixel of the network's input."""
         return None if self.pixel_size_nm is None else self.pixel_size_nm * self.scale
 
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> "ModelCard":
+        known = {entry.name for entry in fields(cls)}
+        entries = {name: value for name, value in document.items() if name in known}
+        if "classes" in entries:
+            entries["classes"] = classes_from_json(entries["classes"])
+        return cls(**entries)
+
     def as_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self), "classes": classes_to_json(self.classes)}
 
@@ -98,10 +106,7 @@ def read_card(model: Path | str) -> ModelCard:
         document = json.loads(path.read_bytes())
         if document["format_version"] > FORMAT_VERSION:
             raise InputError("it was written by a newer Cristae; upgrade to use it.")
-        if "classes" in document:
-            document["classes"] = classes_from_json(document["classes"])
-        known = {entry.name for entry in fields(ModelCard)}
-        return ModelCard(**{name: value for name, value in document.items() if name in known})
+        return ModelCard.from_json(document)
     except InputError as error:
         raise InputError(f"{path} cannot be used: {error}") from error
     except KeyError as error:

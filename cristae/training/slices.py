@@ -11,6 +11,7 @@ import numpy as np
 from cristae.errors import InputError
 from cristae.imaging import Volume, Window, estimate_window, open_labels, open_volume
 from cristae.imaging.cem import CLASSES_FILE, Pair, find_pairs, read_classes
+from cristae.instances.by_class import find_class
 from cristae.instances.classes import DEFAULT_CLASSES, Classes, class_labels, combine_classes
 
 
@@ -96,8 +97,13 @@ def matching_classes(ours: Classes, theirs: Classes) -> list[int | None]:
 
     If no name is shared and one side never named its class, that class is the other side's first.
     """
-    slugs = [label_class.slug for label_class in theirs]
-    found = [slugs.index(one.slug) if one.slug in slugs else None for one in ours]
+    slugs = [label_class.slug for label_class in ours]
+    # A near match, such as a singular, must not take a class that another of ours names exactly.
+    found = [find_class(one.name, theirs) for one in ours]
+    found = [
+        None if index is not None and theirs[index].slug in set(slugs) - {slug} else index
+        for index, slug in zip(found, slugs, strict=True)
+    ]
     if all(index is None for index in found) and DEFAULT_CLASSES in (ours, theirs):
         found[0] = 0
     return found

@@ -24,7 +24,7 @@ from cristae.platform.rembi.models import SheetEntry
 from cristae.platform.rembi.services import records_describe
 from cristae.platform.storage import new_key, stored_path
 from cristae.retraining.evaluations.services import evaluation_start
-from cristae.retraining.models import Comparison, Prediction
+from cristae.retraining.models import Comparison, LabelStudy, Prediction
 from cristae.retraining.services.registry import model_create, model_promote
 from cristae.training.card import ModelCard
 from tests.support.crowd import box, classify, open_here
@@ -123,6 +123,13 @@ def _model(world):
         model_promote(model=current, by=world.curator)
     Comparison.objects.create(project=world.project, candidate=model, rows=[])
     world.model = model
+    world.label_study = LabelStudy.objects.create(
+        project=world.project,
+        start_from=model,
+        release=world.release,
+        shares=[1],
+        rows=[{"share": 1, "slices": 4, "without_transfer": 0.5, "with_transfer": 0.6}],
+    )
     world.prediction = Prediction.objects.create(
         project=world.project,
         model=model,

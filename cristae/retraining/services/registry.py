@@ -12,6 +12,7 @@ from cristae.errors import ConflictError, InputError
 from cristae.files import sha256
 from cristae.platform.accounts.models import Project, User
 from cristae.platform.core.outages import DATABASE_AWAY, database_outage
+from cristae.platform.jobs.services import job_start
 from cristae.platform.storage import delete_stored, new_key, storing
 from cristae.retraining.models import Promotion, TrainedModel
 from cristae.retraining.selectors import model_current
@@ -25,6 +26,22 @@ def model_create(*, project: Project, by: User | None, **fields: Any) -> Trained
     last = TrainedModel.objects.filter(project=project).aggregate(last=Max("number"))["last"] or 0
     fields.setdefault("storage_key", new_key("models", "model"))
     return TrainedModel.objects.create(project=project, created_by=by, number=last + 1, **fields)
+
+
+@transaction.atomic
+def model_queue(*, project: Project, by: User | None, title: str, **fields: Any) -> TrainedModel:
+    """Add a model that a job is still to make."""
+    model = model_create(project=project, by=by, **fields)
+    model.job = job_start(
+        kind="model_train",
+        title=f"{title} {model}",
+        project=project,
+        by=by,
+        page_url=model.get_absolute_url(),
+        model_id=model.pk,
+    )
+    model.save(update_fields=["job"])
+    return model
 
 
 def model_upload(*, project: Project, by: User, files: Sequence[UploadedFile]) -> TrainedModel:
