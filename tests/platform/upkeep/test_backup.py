@@ -21,7 +21,10 @@ from tests.platform.upkeep.old_sites.write_site import readings
 
 
 def all_rows():
-    return {table: list(model._base_manager.order_by("pk").values()) for table, model in schema.tables_of(apps).items()}
+    return {
+        table: list(model._base_manager.order_by("pk").values())
+        for table, model in schema.tables_of(apps).items()
+    }
 
 
 def write_from_another_connection(table):
@@ -67,13 +70,19 @@ def test_a_site_moves_to_postgresql_and_a_bucket_and_back(
         command("restore", tmp_path / "second")
         assert all_rows() == rows and (home / "secret_key").read_text() == "another"
         assert readings() == expected["readings"] | {"SourceFile 1": 70}
-        assert (fetched(SourceFile.objects.get().source.storage_key) / "half sent.tif").read_bytes() == bytes(range(70))
+        assert (fetched(SourceFile.objects.get().source.storage_key) / "half sent.tif").read_bytes() == bytes(
+            range(70)
+        )
         report = command("check")
         assert (report["ok"], report["recorded"], report["orphans"]) == (True, 0, [])
 
 
 def test_a_backup_is_of_one_moment_and_holds_nobody_up(site, site_at, command, expected, tmp_path):
-    label_set, rows, write = LabelSet.objects.get(), all_rows(), write_from_another_connection("accounts_user")
+    label_set, rows, write = (
+        LabelSet.objects.get(),
+        all_rows(),
+        write_from_another_connection("accounts_user"),
+    )
 
     def meanwhile(fraction, message):
         write(fraction, message)
@@ -105,7 +114,9 @@ def test_a_damaged_or_newer_backup_is_refused_before_anything_is_written(backup,
         for path, content, words in damages:
             whole = path.read_bytes()
             path.unlink() if content is None else path.write_bytes(content)
-            assert words in command("restore", backup, status=1) and words in command("check", backup, status=1)
+            assert words in command("restore", backup, status=1) and words in command(
+                "check", backup, status=1
+            )
             path.write_bytes(whole)
         assert command("check", backup)["ok"]
         assert connection.introspection.table_names() == units.stored_units() == []
@@ -144,5 +155,7 @@ def test_a_backup_warns_of_files_that_were_damaged_before(site, command, tmp_pat
     shutil.rmtree(next(site.glob("files/labels/*/*/0")))
     (tmp_path / "backups").mkdir()
     problems = command("backup", tmp_path / "backups")["problems"]
-    assert problems[0].endswith(".zarray is missing.") and problems[-1].endswith("does not match its checksum.")
+    assert problems[0].endswith(".zarray is missing.") and problems[-1].endswith(
+        "does not match its checksum."
+    )
     assert command("check", tmp_path / "backups")["ok"]

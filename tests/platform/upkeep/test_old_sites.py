@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from django.db.migrations.recorder import MigrationRecorder
 from django.db import connection
+from django.db.migrations.recorder import MigrationRecorder
 from django.test import Client
 
 from cristae import training
@@ -31,7 +31,10 @@ def rows_of(home):
         database.row_factory = sqlite3.Row
         listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
         names = [name for (name,) in listed if name not in ("sqlite_sequence", "django_migrations")]
-        return {name: [dict(row) for row in database.execute(f"SELECT * FROM {name} ORDER BY 1")] for name in names}
+        return {
+            name: [dict(row) for row in database.execute(f"SELECT * FROM {name} ORDER BY 1")]
+            for name in names
+        }
 
 
 def unpacked(archive, home):
@@ -52,7 +55,9 @@ def test_an_old_site_is_backed_up_upgraded_and_whole(archive, site_at, command, 
         after = rows_of(home)
         for table, rows in before.items():
             assert len(after[table]) >= len(rows), table
-            assert [{name: new[name] for name in old} for old, new in zip(rows, after[table], strict=False)] == rows
+            assert [
+                {name: new[name] for name in old} for old, new in zip(rows, after[table], strict=False)
+            ] == rows
         assert readings() == expected["readings"]
         assert command("check")["ok"]
 
