@@ -15,7 +15,7 @@ from cristae.platform.server import start_django
 def command(backup: Path, database_only: bool, no_upgrade: bool, as_json: bool) -> None:
     """Restore a backup into an empty site, which may use another database or storage."""
     start_django()
-    from cristae.platform.upkeep.restore import backup_restore
+    from cristae.platform.upkeep.restore import backup_restore, restore_log
     from cristae.platform.upkeep.schema import database_errors
     from cristae.platform.upkeep.upgrade import site_upgrade
 
@@ -23,5 +23,6 @@ def command(backup: Path, database_only: bool, no_upgrade: bool, as_json: bool) 
         restored = backup_restore(backup, database_only=database_only, progress=TerminalProgress())
     if not no_upgrade:
         site_upgrade(back_up=False)
+        restore_log(restored)
     text = f"Restored {restored.rows:,} rows and {restored.files:,} files from {restored.path}"
     print_result(asdict(restored), "\n".join([text, *restored.notes]), as_json=as_json)

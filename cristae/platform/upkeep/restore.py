@@ -12,6 +12,7 @@ from django.db import connection, transaction
 from django.db.migrations.recorder import MigrationRecorder
 
 from cristae.errors import ConflictError, CristaeError
+from cristae.platform.audit.journal import current, journal_kept
 from cristae.platform.core.discovery import app_modules
 from cristae.platform.home import replace_secret_key
 from cristae.platform.storage import checksums, stored_path, uses_bucket
@@ -45,6 +46,7 @@ def backup_restore(path: Path, *, database_only: bool = False, progress: Progres
     if not has_files:
         restored.notes.append("Only the database was restored. `cristae check` says if its files are here.")
     with (
+        journal_kept(),  # dropped, as the tables may be too old for the audit log, or be rolled back
         _undoing_files(archive if has_files else None),
         _taking_key(site["secret_key"], restored),
         connection.constraint_checks_disabled(),
@@ -58,6 +60,12 @@ def backup_restore(path: Path, *, database_only: bool = False, progress: Progres
         if has_files:
             restored.files = _load_files(archive, portion(progress, 0.5, 1))
     return restored
+
+
+def restore_log(restored: Restored) -> None:
+    """Have the running command enter the audit log, once the database is up to date."""
+    if journal := current.get():
+        journal.is_used, journal.rows["added", "restored row"] = True, restored.rows
 
 
 def _tables_to_replace() -> list[str]:

@@ -6,11 +6,15 @@ import pytest
 from django.apps import apps
 from django.db import connection, connections
 
+from cristae.annotation.crowd.models import Annotator
+from cristae.annotation.crowd.upkeep import reseal
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.services import label_set_delete
 from cristae.annotation.proofreading.models import Review
+from cristae.errors import ConflictError
 from cristae.platform.accounts.models import Project
 from cristae.platform.accounts.services import invitation_for_first_admin
+from cristae.platform.audit.models import Entry
 from cristae.platform.datasets import uploads
 from cristae.platform.datasets.models import SourceFile
 from cristae.platform.storage import fetched, new_key, stored_path, storing
@@ -21,10 +25,10 @@ from tests.platform.upkeep.old_sites.write_site import readings
 
 
 def all_rows():
-    return {
-        table: list(model._base_manager.order_by("pk").values())
-        for table, model in schema.tables_of(apps).items()
-    }
+    """Apart from the audit log's entries for restoring."""
+    rows = {name: model._base_manager.order_by("pk") for name, model in schema.tables_of(apps).items()}
+    rows["audit_entry"] = rows["audit_entry"].exclude(action="cristae restore")
+    return {name: list(found.values()) for name, found in rows.items()}
 
 
 def write_from_another_connection(table):
@@ -58,7 +62,7 @@ def test_a_site_moves_to_postgresql_and_a_bucket_and_back(
     with site_at(tmp_path / "server", postgresql, SECRET_KEY="another", **in_bucket):
         monkeypatch.setenv("CRISTAE_SECRET_KEY", "another")
         assert "sign in again" in command("restore", tmp_path / "first")["notes"][0]
-        assert connection.vendor == "postgresql"
+        assert (connection.vendor, Entry.objects.get().action) == ("postgresql", "cristae restore")
         assert all_rows() | {"zooniverse_connection": 0} == rows | {"zooniverse_connection": 0}
         assert Project.objects.create(name="next").pk == deleted + 1
         uploads.upload_write(file=SourceFile.objects.get(), offset=50, chunk=bytes(range(50, 70)))
@@ -131,6 +135,13 @@ def test_nothing_is_overwritten(backup, site, site_at, command, tmp_path):
         with storing(new_key("datasets", "theirs")) as draft:
             draft.touch()
         assert "holds files that the backup does not" in command("restore", backup, status=1)
+
+
+def test_erased_volunteers_keep_a_site_from_changing_its_key(site):
+    reseal(apps, "old")
+    Annotator.objects.filter(pk=1, source="zooniverse").update(key="erased-1")
+    with pytest.raises(ConflictError, match="CRISTAE_SECRET_KEY"):
+        reseal(apps, "old")
 
 
 def test_a_restore_that_fails_leaves_nothing(backup, site_at, command, tmp_path, monkeypatch):
