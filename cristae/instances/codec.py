@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 
@@ -56,6 +57,9 @@ def _runs(labels: np.ndarray) -> np.ndarray:
 
 def _whole_numbers(runs: Sequence[int] | np.ndarray) -> np.ndarray:
     problem = InputError(f"A mask is pairs of label and length, each from 0 to {_LARGEST_LABEL}.")
+    # One long string among the numbers would make every element as wide as itself.
+    if isinstance(runs, list) and not all(issubclass(kind, Integral) for kind in set(map(type, runs))):
+        raise problem
     try:
         numbers = np.asarray(runs)
     except ValueError:

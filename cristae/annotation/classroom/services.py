@@ -1,5 +1,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -141,8 +143,10 @@ def _checked(outlines: Sequence[Any]) -> tuple[np.ndarray, ...]:
     checked = []
     for number, outline in enumerate(outlines, start=1):
         try:
-            points = np.array(outline)
-        except ValueError:
+            # One long string among the numbers would make every element as wide as itself.
+            is_numeric = all(issubclass(kind, Real) for kind in set(map(type, chain.from_iterable(outline))))
+            points = np.array(outline if is_numeric else [])
+        except (TypeError, ValueError):
             points = np.zeros(0)
         is_polygon = points.dtype.kind in "if" and points.ndim == 2 and points.shape[1] == 2
         if not is_polygon or not 3 <= len(points) <= MAX_OUTLINE_VERTICES:

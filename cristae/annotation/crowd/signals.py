@@ -5,3 +5,6 @@ subjects_retired = Signal()
 
 subjects_updated = Signal()
 """Sent by a job with `cases` and `model` once those subjects' consensus is up to date."""
+
+annotator_erased = Signal()
+"""Sent with `annotator` inside the transaction that erases who they were."""

@@ -125,7 +125,10 @@ def revoke_link(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
 @requires(Role.CURATOR)
 def erase(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
     services.annotator_erase(annotator=get_object_or_404(Annotator, project=member.project, pk=pk))
-    messages.success(request, "Their identity has been erased. Their outlines stay.")
+    messages.success(
+        request,
+        "Their identity has been erased. Their outlines stay, as does any credit in earlier releases.",
+    )
     return redirect("scoring:annotator", pk)
 
 

@@ -1,9 +1,12 @@
+from functools import partial
 from typing import Any
 
+from django.db import transaction
 from django.dispatch import receiver
 
 from cristae.annotation.batches.models import Batch
-from cristae.annotation.crowd.signals import subjects_retired
+from cristae.annotation.crowd.models import Annotator, Source
+from cristae.annotation.crowd.signals import annotator_erased, subjects_retired
 from cristae.annotation.zooniverse import selectors, services
 from cristae.errors import ConflictError, InputError
 from cristae.platform.jobs.models import Job
@@ -54,3 +57,14 @@ def retire_there_too(batch: Batch, **signal: Any) -> None:
         job_start(
             kind=selectors.RETIRE_JOB, title="Retire subjects on Zooniverse", project=batch.project, by=None
         )
+
+
+@receiver(annotator_erased)
+def delete_kept_exports(annotator: Annotator, **signal: Any) -> None:
+    """An export is deleted once read, but one whose job failed is kept for a retry, names and all."""
+    if annotator.source == Source.ZOONIVERSE:
+        stopped = selectors.jobs_of(annotator.project, selectors.IMPORT_JOB).filter(
+            status__in=[Job.Status.FAILED, Job.Status.CANCELLED]
+        )
+        for arguments in stopped.values_list("arguments", flat=True):
+            transaction.on_commit(partial(delete_stored, arguments["key"]))

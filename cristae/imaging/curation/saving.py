@@ -13,6 +13,7 @@ from cristae.imaging.patches import Region
 from cristae.imaging.volume import Volume
 from cristae.imaging.window import Window
 from cristae.progress import Progress, silent
+from cristae.tables import spreadsheet_safe
 
 _TABLE = "patches.csv"
 
@@ -53,6 +54,11 @@ def save_patches(
                     f"{verdict.score:.2f}",
                 ]
                 table.writerow(
-                    [patch_name(region), *why, region.binning, images[region.index] if images else ""]
+                    [
+                        patch_name(region),
+                        *why,
+                        region.binning,
+                        spreadsheet_safe(images[region.index]) if images else "",
+                    ]
                 )
     return counts

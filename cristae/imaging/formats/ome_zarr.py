@@ -1,5 +1,6 @@
 """Zarr 2 and 3: OME-Zarr 0.1 to 0.5, and plain arrays."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,14 @@ from cristae.imaging.versions import require_known_image
 from cristae.imaging.volume import VoxelSize
 
 _DEEPEST_GROUP = 5
+# A header names its own decoder, and any installed package can offer one. Some unpickle, which runs code.
+_CODECS = {
+    *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd", "zfpy", "pcodec"),
+    *("jpeg", "jpeg2k", "jpegxl", "jpegxr", "lzw", "png", "webp"),
+    *("astype", "bitround", "delta", "fixedscaleoffset", "packbits", "quantize", "shuffle"),
+    *("adler32", "crc32", "crc32c", "fletcher32", "jenkins_lookup3"),
+    *("bytes", "sharding_indexed", "transpose"),
+}
 _AXIS_TYPES = {"channel": "c", "time": "t"}
 
 
@@ -47,6 +56,10 @@ def _children(group: Any) -> list[tuple[str, Any]]:
 def _stored(array: Any, format_name: str, name: str, axes: str) -> Stored:
     if array.dtype.kind == "O":
         axes = ""
+    # An array of anything but numbers is never read.
+    if array.dtype.kind in "buif" and (unknown := set(_codec_names(array.metadata.to_dict())) - _CODECS):
+        place = str(array.store_path).removeprefix("file://")
+        raise InputError(f"{place} is encoded with {min(unknown)}, which is not allowed. Use blosc or zstd.")
     return Stored(
         format_name,
         array.shape,
@@ -56,6 +69,16 @@ def _stored(array: Any, format_name: str, name: str, axes: str) -> Stored:
         name,
         unit=array.chunks,
     )
+
+
+def _codec_names(metadata: dict[str, Any]) -> Iterator[str]:
+    """Zarr 2 has a compressor and filters; Zarr 3 has codecs, with more inside a shard's."""
+    lists = (metadata.get(key) or () for key in ("filters", "codecs", "index_codecs"))
+    for codec in filter(None, [metadata.get("compressor"), *itertools.chain(*lists)]):
+        yield (
+            str(codec.get("id") or codec.get("name")).removeprefix("numcodecs.").removeprefix("imagecodecs_")
+        )
+        yield from _codec_names(codec.get("configuration") or {})
 
 
 def _multiscale(group: Any, attributes: dict[str, Any], name: str, level: int) -> Stored:

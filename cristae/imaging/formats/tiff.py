@@ -25,8 +25,8 @@ _LARGEST_WHOLE_PAGE_BYTES = 64 * 1024**2
 
 
 def read(path: Path) -> list[Stored]:
-    # Following an OME header to other files would read what the user never gave us.
-    tiff = tifffile.TiffFile(path, _multifile=False)
+    # Following an OME header or an NDTiff index to other files would read what the user never gave us.
+    tiff = tifffile.TiffFile(path, _multifile=False, is_ndtiff=False)
     try:
         _check_complete(path, tiff)
         arrays = _arrays(path, tiff)

@@ -20,7 +20,7 @@ def csv_response(filename: str, header: Sequence[str], rows: Iterable[Sequence[o
     response["Content-Disposition"] = content_disposition_header(True, filename) or "attachment"
     response.write("\ufeff")  # without this mark, Excel reads UTF-8 as a legacy code page
     writer = csv.writer(response)
-    writer.writerow(header)
+    writer.writerow(map(spreadsheet_safe, header))
     writer.writerows([spreadsheet_safe(value) for value in row] for row in rows)
     return response
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import nrrd
 from django.conf import settings
 
 from cristae.errors import InputError, NotAllowedError
 from cristae.imaging.formats import is_array_folder
 from cristae.imaging.formats.folder import image_files, visible_children
+from cristae.imaging.formats.stored import reading
 
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
@@ -57,6 +59,7 @@ def allowed_path(location: str | Path) -> Path:
 def allowed_tree(location: str | Path) -> Path:
     """As `allowed_path`, also refusing a folder if any link within it leads outside."""
     root = allowed_path(location)
+    _refuse_reaching_the_site(root)
     waiting, seen = [root] if root.is_dir() else [], {root}
     while waiting:
         with os.scandir(waiting.pop()) as entries:
@@ -66,6 +69,7 @@ def allowed_tree(location: str | Path) -> Path:
                     if not _is_inside(path):
                         raise NotAllowedError(f"{path} is a link that leads out of the allowed folders.")
                     path = Path(os.path.realpath(path))
+                    _refuse_reaching_the_site(path)
                 if os.path.isdir(entry) and path not in seen:  # noqa: PTH112
                     seen.add(path)
                     waiting.append(path)
@@ -102,7 +106,37 @@ def _is_one_image(folder: Path) -> bool:
 
 def _is_inside(path: Path) -> bool:
     real = Path(os.path.realpath(path))
-    return any(real.is_relative_to(os.path.realpath(folder)) for folder in settings.IMPORT_FOLDERS)
+    # The site's folder holds every project's data, so allowing a folder above it does not open it.
+    sites = [site for site in _site_folders() if real.is_relative_to(site)]
+    allowed = (Path(os.path.realpath(folder)) for folder in settings.IMPORT_FOLDERS)
+    return any(
+        real.is_relative_to(folder) and not any(site.is_relative_to(folder) for site in sites)
+        for folder in allowed
+    )
+
+
+def _site_folders() -> list[Path]:
+    return [Path(os.path.realpath(folder)) for folder in (settings.CRISTAE_HOME, settings.FILES_ROOT)]
+
+
+def _refuse_reaching_the_site(path: Path) -> None:
+    """A folder is read with all that it holds, and an NRRD header can name any file below its own folder."""
+    is_above = any(site.is_relative_to(path if path.is_dir() else path.parent) for site in _site_folders())
+    if is_above and (path.is_dir() or _is_detached_header(path)):
+        raise NotAllowedError(
+            f"{path} could reach this site's own files. Put the images in a folder of their own."
+        )
+
+
+def _is_detached_header(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if file.read(4) != b"NRRD":
+            return False
+        file.seek(0)
+        with reading(path):
+            return not {"data file", "datafile"}.isdisjoint(nrrd.read_header(file))
 
 
 def _url_parts(url: str) -> list[object] | None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 
 from cristae.platform.rembi.fields import FIELDS
@@ -9,6 +10,7 @@ from cristae.platform.rembi.sheets.entries import Entry
 from cristae.platform.rembi.sheets.headings import HEADINGS, NAME
 from cristae.tables import spreadsheet_safe
 
+_NOT_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ufffe\\uffff]")
 _SIZE_HEADINGS = ("Pixel size X", "Pixel size Y", "Pixel size Z", "Units")
 
 
@@ -30,7 +32,7 @@ def sheet_as_xlsx(entries: Sequence[Entry]) -> bytes:
     for column in range(len(table[0])):
         sheet.column_dimensions[get_column_letter(column + 1)].width = 24
     for row in table:
-        cells = [WriteOnlyCell(sheet, value or None) for value in row]
+        cells = [WriteOnlyCell(sheet, _for_workbook(value)) for value in row]
         for cell in cells:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # text that starts with = would be stored as a formula
@@ -38,6 +40,11 @@ def sheet_as_xlsx(entries: Sequence[Entry]) -> bytes:
     file = io.BytesIO()
     workbook.save(file)
     return file.getvalue()
+
+
+def _for_workbook(value: str | float | None) -> str | float | None:
+    """XML cannot hold control characters."""
+    return (_NOT_XML.sub(" ", value) if isinstance(value, str) else value) or None
 
 
 def _table(entries: Sequence[Entry]) -> list[list[str | float | None]]:

@@ -94,6 +94,13 @@ def test_a_removed_curator_cannot_return_through_their_own_link(project, curator
     assert [browser.get(url).status_code for url in (link, "/datasets/", "/account/")] == [404, 403, 200]
 
 
+def test_the_remove_button_overrides_the_ticked_roles(curator, expert, client_for):
+    client_for(curator).post(
+        f"/people/{expert.pk}/roles/", {"roles": "expert", "remove": ""}, format="multipart"
+    )
+    assert members_for(expert) == []
+
+
 def test_a_disabled_account_stops_at_once_but_the_last_admin_stays(expert, client_for):
     admin = User.objects.create_superuser("admin")
     client, browser = client_for(admin), client_for(expert)

@@ -1,16 +1,16 @@
 """Who an annotator is, and what they have agreed to."""
 
-import uuid
-
 from django.db import transaction
 from django.db.models import QuerySet
 from django.urls import reverse
 
 from cristae.annotation.crowd.models import Annotator, Source
+from cristae.annotation.crowd.services.erasure import account_only_for, identity_erase
 from cristae.errors import InputError
 from cristae.platform.accounts.access import Member
 from cristae.platform.accounts.models import User
 from cristae.platform.accounts.tokens import hash_secret, new_secret
+from cristae.platform.accounts.users import user_erase
 from cristae.platform.core.compiled import compiled
 
 
@@ -66,8 +66,7 @@ def annotators_set_credit(*, annotators: QuerySet[Annotator], name: str) -> None
 
 @transaction.atomic
 def annotator_erase(*, annotator: Annotator) -> None:
-    """Forget who this was, with their browser's details. Their outlines and scores stay."""
-    annotator.classifications.update(metadata={})
-    annotator.key, annotator.user = f"erased-{uuid.uuid4().hex}", None
-    annotator.name = annotator.credit_name = annotator.link_hash = ""
-    annotator.save()
+    """Forget who this was, with their account if it served nothing else. Their outlines and scores stay."""
+    if user := account_only_for(annotator):
+        user_erase(user=user)
+    identity_erase(annotator=annotator)

@@ -3,7 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -17,6 +17,7 @@ from cristae.annotation.batches.models import Subject
 from cristae.annotation.crowd.models import Annotator, Change, Classification, Source
 from cristae.annotation.crowd.outlines import encode_outlines
 from cristae.annotation.crowd.services.annotators import annotators_by_key
+from cristae.annotation.crowd.services.erasure import erased_among
 from cristae.annotation.crowd.services.scheduling import crowd_update_soon
 from cristae.consensus import Answer
 from cristae.errors import InputError
@@ -66,6 +67,7 @@ def classifications_record(*, project: Project, source: Source, received: Sequen
 def classifications_store(*, project: Project, source: Source, received: Sequence[Received]) -> Recorded:
     """The first half of `classifications_record`, for a caller with a transaction of its own."""
     places = _lock_and_count_places(project, {item.subject_id for item in received})
+    received = _without_erased_names(project, received) if source == Source.ZOONIVERSE else received
     stored = _stored_answers(subjects=list(places), source=source)
     known = {(row.subject_id, row.external_id) for row in stored}
     by_id = {(item.subject_id, _plain(item.answer.classification_id)): item for item in received}
@@ -98,6 +100,16 @@ def _locked_subjects(*, ids: list[int]) -> QuerySet:
 @compiled_update
 def _count_annotators(*, ids: list[int], gain: int) -> tuple[QuerySet, dict[str, Any]]:
     return Subject.objects.filter(pk__in=ids), {"annotator_count": F("annotator_count") + gain}
+
+
+def _without_erased_names(project: Project, received: Sequence[Received]) -> list[Received]:
+    erased = erased_among(project, {_plain(item.answer.annotator) for item in received})
+    return [
+        Received(item.subject_id, replace(item.answer, annotator=key))
+        if (key := erased.get(_plain(item.answer.annotator)))
+        else item
+        for item in received
+    ]
 
 
 def _lock_and_count_places(project: Project, ids: Collection[int]) -> dict[int, int]:
