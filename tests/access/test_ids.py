@@ -6,7 +6,7 @@ from django.db.models.functions import Concat
 from drf_spectacular.generators import SchemaGenerator
 
 from cristae.platform.accounts.models import Project, User
-from tests.access.world import SECRET, make_world
+from tests.access.world import make_world
 from tests.support.factories import make_dataset, make_patch
 
 # Each is sent twice: with {theirs} as the caller's own record, which must work, and as another project's.
@@ -59,10 +59,8 @@ def test_another_projects_ids_are_refused_in_bodies_and_find_nothing_in_filters(
     for url, name in list_filters():
         if hasattr(records.get(name), "pk"):
             reply, asked = stranger.get(url, {name: records[name].pk}), asked + 1
-            assert SECRET not in reply.text, url
-            assert reply.status_code in (400, 403, 404) or reply.json() == [] or not reply.json()["count"], (
-                url
-            )
+            # Their project is empty, so a filter that stays inside it changes nothing.
+            assert reply.status_code in (400, 404) or reply.getvalue() == stranger.get(url).getvalue(), url
     assert asked > 10
 
 

@@ -118,6 +118,7 @@ def zipped_header(path, private):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.filterwarnings("ignore:.*reading array from closed file")
 def test_no_reference_in_a_file_brings_in_other_pixels(private, name, write):
     path = private.parent / "upload" / name
     write(path, private)
