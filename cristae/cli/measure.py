@@ -8,11 +8,10 @@ from cristae.cli._output import TerminalProgress, json_option, path_type, print_
 from cristae.errors import InputError
 from cristae.files import staged
 from cristae.imaging import Volume, open_labels, open_volume
-from cristae.imaging.cem import read_classes_file
+from cristae.imaging.class_files import stored_classes
 from cristae.imaging.labels import stored_ids
 from cristae.imaging.volume import describe_shape
-from cristae.instances.classes import DEFAULT_CLASSES
-from cristae.instances.measuring.classes import choose_classes, class_fractions, class_layer
+from cristae.instances.measuring.classes import choose_classes, class_fractions, class_index, class_layer
 from cristae.instances.measuring.columns import columns_for
 from cristae.instances.measuring.measurer import Measurements, measure, usable_size
 from cristae.instances.measuring.mesh_files import require_mesh_format
@@ -37,11 +36,13 @@ from cristae.progress import portion
     "--split/--no-split", default=None, help="Make each connected piece an object.  [default: only in a mask]"
 )
 @click.option(
-    "--classes", "classes_file", type=path_type, help="The classes.json of labels that hold several."
+    "--class",
+    "measured",
+    default="",
+    help="The class to measure, if there are several.  [default: the first]",
 )
-@click.option("--class", "measured", default="", help="Which of them to measure.  [default: the first]")
 @click.option(
-    "--contacts-class", "against", default="", help="Which to find contacts with.  [default: the next]"
+    "--contacts-class", "against", default="", help="The class for contacts.  [default: the first other]"
 )
 @click.option("--array", help="Which array of LABELS to read, if the file holds several.")
 @json_option
@@ -55,7 +56,6 @@ def command(
     meshes: tuple[Path, ...],
     by_slice: bool,
     split: bool | None,
-    classes_file: Path | None,
     measured: str,
     against: str,
     array: str | None,
@@ -63,13 +63,17 @@ def command(
 ) -> None:
     """Measure the size, shape and neighbours of each object in LABELS."""
     outputs = [out, *([profiles] if profiles else []), *meshes]
-    _require_free(outputs, [labels, contacts, image, classes_file])
+    _require_free(outputs, [labels, contacts, image])
     volume = open_labels(labels, array=array)
     dimensions = 2 if by_slice or len(volume) == 1 else 3
     size = _voxel_size(volume, voxel_size, dimensions, meshes)
-    classes = read_classes_file(classes_file) if classes_file else DEFAULT_CLASSES
-    own, other = choose_classes(classes, measured, against)
-    second: Any = None if other is None else class_layer(volume, other, classes)
+    classes = stored_classes(labels)
+    own, other = choose_classes(classes, measured, "" if contacts else against)
+    second = None if other is None else class_layer(volume, other, classes)
+    if contacts:
+        theirs = stored_classes(contacts)
+        index = class_index(against, theirs) if against else 0
+        second = class_layer(_alike(open_labels(contacts), volume), index, theirs)
     if stored_ids(volume) is not None:
         split = bool(split)
     progress, share = TerminalProgress(), 0.7 if meshes else 1
@@ -84,7 +88,7 @@ def command(
         table = measure(
             class_layer(volume, own, classes),
             size,
-            contacts=_alike(open_labels(contacts), volume) if contacts else second,
+            contacts=second,
             image=_alike(open_volume(image), volume) if image else None,
             images=[(str(z), *volume.shape[1:]) for z in range(len(volume))] if by_slice else None,
             split=split,

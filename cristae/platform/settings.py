@@ -87,6 +87,7 @@ INSTALLED_APPS = [
     "cristae.annotation.releases",
     "cristae.retraining",
     "cristae.retraining.evaluations",
+    "cristae.retraining.measurements",
 ]
 
 MIDDLEWARE = [

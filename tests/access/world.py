@@ -24,6 +24,7 @@ from cristae.platform.rembi.models import SheetEntry
 from cristae.platform.rembi.services import records_describe
 from cristae.platform.storage import new_key, stored_path
 from cristae.retraining.evaluations.services import evaluation_start
+from cristae.retraining.measurements.services import measurement_start
 from cristae.retraining.models import Comparison, LabelStudy, Prediction
 from cristae.retraining.services.registry import model_create, model_promote
 from cristae.training.card import ModelCard
@@ -44,7 +45,7 @@ def named(what):
 def make_world():
     """The records that table.txt names."""
     world = SimpleNamespace(project=make_project(name=f"Lab {MARKUP}"))
-    for add in (_people, _dataset, _intake, _crowd, _release, _model, _evaluation):
+    for add in (_people, _dataset, _intake, _crowd, _release, _model, _evaluation, _measurement):
         add(world)
     return world
 
@@ -148,3 +149,9 @@ def _evaluation(world):
     world.evaluation = evaluation_start(model=world.model, dataset=world.dataset, by=world.curator)
     jobs_run_waiting()
     world.error_region = world.evaluation.regions.first()
+
+
+def _measurement(world):
+    world.measurement = measurement_start(labels=world.label_set, by=world.curator)
+    jobs_run_waiting()
+    world.measured_object = world.measurement.rows.first()

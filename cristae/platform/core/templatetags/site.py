@@ -25,6 +25,12 @@ def percent(value: float | str | None) -> str:
 
 
 @register.filter
+def fine_percent(value: float | str | None) -> str:
+    """To three figures, for shares that can be small."""
+    return f"{100 * value:.3g}%" if isinstance(value, int | float) else "–"
+
+
+@register.filter
 def duration(seconds: float | str | None) -> str:
     if not isinstance(seconds, int | float):
         return "–"
