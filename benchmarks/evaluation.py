@@ -53,7 +53,7 @@ def stardist_rows(quick: bool) -> Iterator[Row]:
     for file in FILES[:1] if quick else FILES:
         truth = np.ascontiguousarray(open_labels(file)[:])
         matching(truth[:2], truth[:2])  # compiles its loop
-        for seed in range(1 if quick else 3):
+        for seed in range(1 if quick else 2):
             predicted = perturbed(truth, seed)
             our_seconds, counts = timed(our_counts, truth, predicted)
             their_seconds, results = timed(matching, truth, predicted, thresh=(0.5, 0.75))
@@ -86,7 +86,7 @@ def memory_rows(quick: bool) -> Iterator[Row]:
     predicted, peaks = perturbed(truth, 0), []
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "truth.zarr"), Path(folder, "prediction.zarr")
-        for copies in (1, 2) if quick else (2, 16):
+        for copies in (1, 2) if quick else (2, 10):
             write_labels(paths[0], Repeated(truth, copies, binary=True))
             write_labels(paths[1], Repeated(predicted, copies, binary=False))
             command = [sys.executable, "-c", PEAK, "evaluate", *paths, "--worst", "20"]

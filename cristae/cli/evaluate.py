@@ -7,10 +7,13 @@ from pathlib import Path
 import click
 
 from cristae.cli._output import TerminalProgress, json_option, path_type, print_result
+from cristae.errors import InputError
 from cristae.evaluation import Mistake, Report, compare, report, worst_mistakes
+from cristae.evaluation.narrowing import InClasses, shared_classes
 from cristae.evaluation.reports import LENGTH_TITLES, MEASURES
 from cristae.imaging import open_labels
 from cristae.imaging.cem import read_classes_file
+from cristae.imaging.class_files import stored_classes
 from cristae.imaging.volume import as_voxel_size
 from cristae.instances import Evaluation
 from cristae.instances.associations import CATEGORIES
@@ -53,15 +56,22 @@ def command(
 
     A binary mask is first split into its connected objects. Volumes are read block by block.
     """
-    classes = read_classes_file(classes_file) if classes_file else DEFAULT_CLASSES
     true_labels = open_labels(truth)
     predicted = open_labels(prediction, like=true_labels)
+    own = [
+        read_classes_file(classes_file) if classes_file else stored_classes(p) for p in (truth, prediction)
+    ]
+    if len(own[0]) == len(own[1]) == 1:
+        # A plain file does not say what it holds, so it is taken to hold the other's class.
+        own = [own[own[0] == DEFAULT_CLASSES]] * 2
+    if not (classes := shared_classes(own[0], own[1])):
+        raise InputError(f"{truth} and {prediction} have no class in common. Name theirs with --classes.")
     stated = zip(true_labels.voxel_size_nm, predicted.voxel_size_nm, strict=True)
     size = as_voxel_size(voxel_size or [first or second for first, second in stated])
     progress, end = TerminalProgress(), 0.85 if worst else 1
     with compare(
-        true_labels,
-        predicted,
+        InClasses(true_labels, own[0], classes),
+        InClasses(predicted, own[1], classes),
         classes=classes,
         flat=mode == "2d",
         voxel_size_nm=size if lengths else None,

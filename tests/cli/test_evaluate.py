@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 import tifffile
 
+from cristae.imaging import write_labels
+from cristae.instances.classes import CLASS_STRIDE, LabelClass
+
 
 @pytest.fixture
 def truth(tmp_path):
@@ -45,3 +48,13 @@ def test_slices_lengths_and_the_worst_errors(cristae, truth, tmp_path):
     scores = json.loads(cristae(*arguments, "--voxel-size", 30, 8, 8, "--json").stdout)
     assert scores["by_cable_length"]["small"]["accuracy_75"] == scores["accuracy_75"] == 3 / 4
     assert [error["category"] for error in scores["worst_errors"]] == ["missing"]
+
+
+def test_files_are_compared_in_the_classes_that_both_state(cristae, truth, tmp_path):
+    labels, both = tifffile.imread(truth).astype(np.int32), tmp_path / "both.tif"
+    labels[2] = CLASS_STRIDE + 1
+    write_labels(both, labels, classes=(LabelClass("mitochondria"), LabelClass("ER", "area")))
+    for first, names in ((truth, ["mitochondria"]), (both, ["mitochondria", "ER"])):
+        scores = json.loads(cristae("evaluate", first, both, "--json").stdout)
+        assert [one["name"] for one in scores["by_class"]] == names
+        assert (scores["mean_iou"], scores["matched_objects_75"], scores["false_objects_75"]) == (1, 2, 0)

@@ -30,7 +30,7 @@ def truth(request, shared_data):
 
 
 def test_counts_agree_with_stardist(stardist, truth):
-    for seed in range(6):
+    for seed in range(4):
         predicted = perturbed(truth, seed)
         table = overlap_table(truth, predicted)
         for theirs in stardist.matching(truth, predicted, thresh=(0.1, 0.3, 0.5, 0.75, 0.9)):

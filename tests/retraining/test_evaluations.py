@@ -104,6 +104,16 @@ def test_scores_and_worst_errors_against_imported_labels(client, model, labelled
     assert stored.regions.count() == 2
 
 
+def test_a_class_that_nobody_labelled_is_not_scored(client, project, model, labelled):
+    classes = [{"name": "mitochondria", "kind": "objects"}, {"name": "ER", "kind": "area"}]
+    dataset = labelled()
+    ClassList.objects.create(project=project, entries=classes)
+    model.card["classes"] = classes
+    model.save()
+    evaluation, _ = evaluated(client, model=model.pk, dataset=dataset.pk)
+    assert [one["name"] for one in evaluation["scores"]["by_class"]] == ["mitochondria"]
+
+
 def test_sparse_labels_are_scored_in_2d_on_their_own_slices(client, model, labelled):
     asked = {"model": model.pk, "dataset": labelled(slices=[1, 4]).pk}
     assert "do not follow" in client.post(URL, asked | {"mode": "3d"}).json()["detail"]

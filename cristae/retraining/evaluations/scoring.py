@@ -34,13 +34,17 @@ def classes_to_score(model: TrainedModel, labelled: Classes) -> Classes:
 
 
 def classes_of_labels(label_set: LabelSet) -> Classes:
-    return project_classes(label_set.project_id)
+    """Any other class of the project is unlabelled there, rather than absent."""
+    classes = project_classes(label_set.project_id)
+    return tuple(classes[index] for index in label_set.class_indices)
 
 
 def score_on_labels(prediction: Prediction, label_set: LabelSet, *, flat: bool, progress: Progress) -> Scored:
     dataset, labelled = label_set.dataset, classes_of_labels(label_set)
     classes = classes_to_score(prediction.model, labelled)
-    truth = InClasses(stored_volume(label_set.storage_key), labelled, classes)
+    # The first class alone may hold ids of any size.
+    stored = labelled if label_set.class_indices == [0] else project_classes(label_set.project_id)
+    truth = InClasses(stored_volume(label_set.storage_key), stored, classes)
     found = InClasses(stored_volume(prediction.storage_key), _classes_of(prediction.model), classes)
     truth.name, found.name = "the true labels", "the prediction"
     with (
@@ -104,7 +108,8 @@ def score_on_release(model: TrainedModel, release: Release, progress: Progress) 
 
 
 def classes_of_release(release: Release) -> Classes:
-    return project_classes(release.project_id)
+    """Under their present names."""
+    return project_classes(release.project_id)[: len(release.classes)]
 
 
 def _classes_of(model: TrainedModel) -> Classes:

@@ -5,6 +5,7 @@ from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Subject
+from cristae.annotation.classes.selectors import project_classes
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.masks.models import MaskVersion
 from cristae.annotation.masks.services import mask_append
@@ -17,7 +18,6 @@ from cristae.platform.datasets.models import Patch
 from cristae.platform.datasets.services import dataset_lock, dataset_recount
 from cristae.platform.storage import stored_volume
 from cristae.retraining.evaluations.models import ErrorRegion
-from cristae.retraining.evaluations.scoring import classes_of_labels
 
 _NEW_PATCH_SIDE = 224
 
@@ -64,9 +64,10 @@ def _subject_at(region: ErrorRegion, by: User) -> Subject:
         state=Subject.State.PROOFREADING,
     )
     labels = read_label_patch(stored_volume(label_set.storage_key), patch.region)
+    classes = project_classes(label_set.project_id)
     mask_append(
         subject=subject,
-        labels=class_pieces(labels, classes_of_labels(label_set)),
+        labels=class_pieces(label_set.in_classes(labels, classes), classes),
         kind=MaskVersion.Kind.IMPORTED,
         base_number=0,
         provenance={"file": label_set.imported_from},
