@@ -18,7 +18,8 @@ def network_of(model: TrainedModel) -> "training.Model":
     network, present = training.load_model(model.path), project_classes(model.project_id)
     own = network.card.classes
     renamed = present[: len(own)]
-    if model.release_id and [one.kind for one in renamed] == [one.kind for one in own]:
+    trained_here = model.release_id or model.label_set_ids
+    if trained_here and [one.kind for one in renamed] == [one.kind for one in own]:
         network.card = replace(network.card, classes=renamed)
     return network
 

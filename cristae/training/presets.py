@@ -7,6 +7,8 @@ from typing import Any
 from cristae.errors import InputError
 
 SIZES = ("small", "paper")
+# The two sizes of Panoptic-DeepLab have names of their own.
+_PANOPTIC = {"small": "compact", "paper": "mitonet"}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Preset:
     """Whether a model of another preset can start it, by being imitated."""
     edge_sigma: float = 6.0
     """How far from an edge the `weighted classes` coding raises weights."""
+    weight_floor: float = 0.01
+    """The least weight that it gives a pixel."""
 
     @property
     def is_3d(self) -> bool:
@@ -173,7 +177,15 @@ PRESETS = {
                 name="hybrid-2d3d",
                 summary="A 2D U-Net under a 3D pyramid, for many classes at once (Guay et al.).",
                 coding="weighted classes",
-                shape={"widths": (12, 24, 48), "convolutions": 1, "style": "norm", "stride": 2},
+                shape={
+                    "widths": (12, 24, 40, 48),
+                    "convolutions": 1,
+                    "style": "norm",
+                    "stride": 2,
+                    "dice": True,
+                },
+                # With the paper's floor, a short run learns little but edges and the rarest class.
+                weight_floor=0.5,
                 edge_sigma=3.0,
             ),
             crop_size=304,
@@ -181,6 +193,7 @@ PRESETS = {
             batch_size=1,
             learning_rate=0.001,
             edge_sigma=6.0,
+            weight_floor=0.01,
             context=64,
             tile_size=320,
         ),
@@ -229,6 +242,6 @@ def preset_named(name: str, size: str | None = None) -> Preset:
         return preset.paper
     if size not in SIZES:
         raise InputError(f"There is no size called {size!r}. Choose {' or '.join(SIZES)}.")
-    raise InputError(
-        f"{name} has one size. The small Panoptic-DeepLab is compact, and the paper's is mitonet."
-    )
+    if name not in _PANOPTIC.values():
+        raise InputError(f"{name} has only the {preset.size} size.")
+    return PRESETS[_PANOPTIC[size]]

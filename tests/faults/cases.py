@@ -20,7 +20,7 @@ from cristae.platform.jobs.runner import job_run
 from cristae.platform.jobs.services import job_start
 from cristae.platform.rembi.catalogue.services import sheet_read, sheet_start
 from cristae.retraining.evaluations.services import evaluation_start
-from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs
+from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs, studies
 from tests.support.crowd import box, classify
 from tests.support.datasets import save_stack
 from tests.support.factories import (
@@ -208,6 +208,15 @@ def train(lab):
 def compare(lab):
     lab.release()
     return comparing.model_compare_start(model=lab.model(), by=lab.curator)
+
+
+@case("label_study")
+def study(lab):
+    start = lab.model()
+    settings = {"preset": start.card["preset"], "iterations": 1, "batch_size": 2, "pretrained": False}
+    return studies.label_study_start(
+        start_from=start, release=lab.release(), by=lab.curator, shares=[1], **settings
+    ).job
 
 
 @case("model_evaluate")

@@ -22,6 +22,7 @@ from cristae.training.fitting.examples import Examples
 from cristae.training.fitting.supervised import LabelledLesson
 from cristae.training.networks import Network, build_network, losses
 from cristae.training.networks.base import DEVIATION, MEAN
+from cristae.training.networks.hybrid import Hybrid
 from cristae.training.networks.unet import as_slices, with_neighbours
 from cristae.training.recipes import choose_helper_classes, preset_for
 from cristae.training.slices import find_slices
@@ -120,7 +121,7 @@ def test_weights_favour_rare_classes_and_edges():
 
 
 def test_the_hybrid_weighs_its_2d_answer_by_a_third():
-    network = build_network(PRESETS["hybrid-2d3d"])
+    network = Hybrid(widths=(4, 4))
     for head in (network.head_2d, network.head_3d):
         torch.nn.init.zeros_(head.logits.weight)
     terms = network.loss_terms(
@@ -170,6 +171,7 @@ def test_the_size_follows_the_device_then_the_starting_model():
         "compact",
         "compact",
     ]
+    assert chosen("cpu", preset="mitonet", size="small") == ("compact", "small")
     start = ModelCard(preset="u2d-bc", size="small")
     assert chosen("cuda", start) == ("u2d-bc", "small")
     assert chosen("cuda", start, preset="resunet3d") == ("resunet3d", "paper")
@@ -184,5 +186,5 @@ def test_refusals_name_what_a_preset_lacks(tmp_path, data, quick):
         train(data, tmp_path / "m", quick(preset="u3d-bc"))
     with pytest.raises(InputError, match="no ResNet encoder"):
         pretrain(data, tmp_path / "m", quick(preset="u2d-bc"))
-    with pytest.raises(InputError, match="compact has one size"):
-        quick(preset="compact", size="paper")
+    with pytest.raises(InputError, match="no size called 'huge'"):
+        quick(size="huge")

@@ -8,7 +8,6 @@ from scipy import ndimage
 from cristae.instances.classes import class_map
 from cristae.training.codings.base import Coding
 
-_FLOOR = 0.01
 _EDGE_GAIN = 0.882
 _EDGE_THRESHOLD = 0.25
 
@@ -18,7 +17,7 @@ class Weighted(Coding):
         """The classes, then each pixel's weight."""
         found = class_map(labels, self.classes)
         edges = np.stack([edge_weights(plane, self.preset.edge_sigma) for plane in found])
-        weights = _FLOOR + balance_weights(self.class_pixels)[found] + edges
+        weights = self.preset.weight_floor + balance_weights(self.class_pixels)[found] + edges
         return np.concatenate([self.class_planes(labels, labelled), weights[:, None]], 1, dtype=np.float32)
 
 

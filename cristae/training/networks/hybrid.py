@@ -15,6 +15,8 @@ _LEVELS_WITH_3D = 2
 
 
 class Hybrid(Network):
+    """With `dice`, the loss has a third term, which finds the rarer classes sooner."""
+
     def __init__(
         self,
         classes: int = 1,
@@ -23,9 +25,10 @@ class Hybrid(Network):
         convolutions: int = 2,
         style: Style = "relu",
         stride: int = 1,
+        dice: bool = False,
     ) -> None:
         super().__init__()
-        width, self.stride = widths[0], stride
+        width, self.stride, self.dice = widths[0], stride, dice
 
         def block(inputs: int, outputs: int, level: int) -> Block:
             flat = (3, *[1] * (convolutions - 1)) if level < _LEVELS_WITH_3D else (1, 1)
@@ -42,11 +45,10 @@ class Hybrid(Network):
         return self._both(images)[1:]
 
     def loss_terms(self, images: Tensor, planes: Tensor) -> dict[str, Tensor]:
-        flat, deep = (
-            (losses.cross_entropies(logits, planes[:, :-1]) * planes[:, -1:]).mean()
-            for logits in self._both(images)
-        )
-        return {"3d": deep, "2d": _WEIGHT_2D * flat}
+        classes, weights, answers = planes[:, :-1], planes[:, -1:], self._both(images)
+        flat, deep = ((losses.cross_entropies(logits, classes) * weights).mean() for logits in answers)
+        terms = {"3d": deep, "2d": _WEIGHT_2D * flat}
+        return terms | {"dice": losses.class_dice_loss(answers[1], classes)} if self.dice else terms
 
     def _both(self, images: Tensor) -> tuple[Tensor, Tensor]:
         depth = images.shape[1]
