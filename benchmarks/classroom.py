@@ -1,28 +1,28 @@
 """A simulated class and its experts on a real server, each submitting every 5 s while an import runs.
 
-200 annotators and 10 experts work on PostgreSQL, and 40 and 2 on the default SQLite set-up, a minute each.
+200 annotators and 10 experts work on PostgreSQL and the processes of docs/deployment.md, and 40 and 2 on
+`cristae serve` with SQLite, for a minute each.
 People are signed in with cookies and send what their pages send. The server, its workers, the database and
-these simulated browsers share the machine. No round is left out as a warm-up. It takes about four minutes.
+these simulated browsers share the machine. Every submission is timed. It takes about four minutes.
 """
 
 import argparse
 import asyncio
 import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import _classroom_people as people
 import numpy as np
-import psutil
+from _classroom_server import running_server
 from _databases import add_postgres_option, postgres_problem, scratch_database
 from _report import Row, parser, print_table
 
@@ -30,46 +30,6 @@ TARGET_MS = 300
 CLASSES = {"sqlite": (40, 2), "postgres": (200, 10)}
 QUICK_CLASS = (8, 1)
 _PATIENCE_SECONDS = 120
-
-
-@contextmanager
-def running_server(*options: str) -> Iterator[tuple[int, psutil.Process]]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "cristae", "serve", "--port", str(port), *options]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
-        try:
-            _wait_until_started(process := psutil.Process(server.pid))
-            yield port, process
-        finally:
-            server.terminate()
-
-
-def _wait_until_started(server: psutil.Process) -> None:
-    """Its processes have loaded their code once they all fall idle."""
-    used, deadline = -1.0, time.monotonic() + _PATIENCE_SECONDS
-    while (now := sum(cpu_seconds(server).values())) > used + 0.03 and time.monotonic() < deadline:
-        used = now
-        time.sleep(1)
-
-
-def cpu_seconds(server: psutil.Process, database: str = "") -> Counter[str]:
-    """By part. PostgreSQL's is that of the connections to our database, if it runs on this machine."""
-    parts = {server: "web"} | {
-        child: "web" if "cristae.platform.web" in child.cmdline() else "workers"
-        for child in server.children(recursive=True)
-        if child.status() != psutil.STATUS_ZOMBIE
-    }
-    if database:
-        for process in psutil.process_iter(["cmdline"]):
-            title = " ".join(process.info["cmdline"] or [])
-            if title.startswith("postgres:") and database in title:
-                parts[process] = "database"
-    used = Counter({"browsers": time.process_time()} if database else {})
-    for process, part in parts.items():
-        with suppress(psutil.NoSuchProcess):
-            used[part] += sum(process.cpu_times()[:2])
-    return used
 
 
 async def work(site: Any, port: int, rounds: int, measure_cpu: Any) -> tuple[people.Tally, Counter[str]]:
@@ -128,10 +88,9 @@ def run_class(annotators: int, experts: int, quick: bool, rounds: int) -> dict[s
     from cristae.platform.jobs.models import Job
 
     site = prepare_site(annotators=annotators, experts=experts, quick=quick)
-    options = ["--processes", "2"] if connection.vendor == "postgresql" else []
-    with running_server(*options) as (port, server):
+    with running_server(deployed=connection.vendor == "postgresql") as server:
         database = str(connection.settings_dict["NAME"])
-        tally, used = asyncio.run(work(site, port, rounds, lambda: cpu_seconds(server, database)))
+        tally, used = asyncio.run(work(site, server.port, rounds, lambda: server.cpu_seconds(database)))
     failed = Job.objects.filter(status=Job.Status.FAILED)
     submissions = len(tally.answers) + len(tally.verdicts)
     return {
@@ -147,7 +106,7 @@ def run_class(annotators: int, experts: int, quick: bool, rounds: int) -> dict[s
     }
 
 
-def class_rows(name: str, database_url: str, options: argparse.Namespace) -> Iterator[Row]:
+def class_rows(name: str, database_url: str, options: argparse.Namespace, **variables: str) -> Iterator[Row]:
     annotators, experts = QUICK_CLASS if options.quick else CLASSES[name]
     rounds = 2 if options.quick else options.seconds // people.PACE_SECONDS
     with tempfile.TemporaryDirectory(prefix="cristae-classroom-") as home:
@@ -159,7 +118,7 @@ def class_rows(name: str, database_url: str, options: argparse.Namespace) -> Ite
             "--class",
             json.dumps([annotators, experts, options.quick, rounds]),
         ]
-        environment = os.environ | site | {"CELERY_BROKER_URL": ""}
+        environment = os.environ | site | {"CELERY_BROKER_URL": ""} | variables
         with Path(home, "log").open("w+") as log:
             child = subprocess.run(command, env=environment, stdout=subprocess.PIPE, stderr=log)
         if child.returncode:
@@ -194,13 +153,30 @@ def rows(options: argparse.Namespace) -> Iterator[Row]:
         if problem := postgres_problem(options.postgres):
             yield "a class on PostgreSQL", problem, "", None
             return
-        with scratch_database(options.postgres) as url:
-            yield from class_rows("postgres", url, options)
+        with scratch_database(options.postgres) as url, scratch_queues(options.redis) as broker:
+            yield from class_rows("postgres", url, options, CRISTAE_LOG_FORMAT="json", **broker)
+
+
+@contextmanager
+def scratch_queues(redis_url: str | None) -> Iterator[dict[str, str]]:
+    if not redis_url:
+        yield {}
+        return
+    import redis
+
+    prefix = f"cristae-benchmark-{os.getpid()}-"
+    with redis.from_url(redis_url) as link:
+        try:
+            yield {"CELERY_BROKER_URL": redis_url, "CRISTAE_QUEUE_PREFIX": prefix}
+        finally:
+            for key in link.scan_iter(f"{prefix}*"):
+                link.delete(key)
 
 
 def main() -> None:
     arguments = parser(__doc__, list(CLASSES))
     add_postgres_option(arguments)
+    arguments.add_argument("--redis", help="the broker beside PostgreSQL; a folder by default")
     arguments.add_argument("--seconds", type=int, default=60, help="how long each class works")
     arguments.add_argument("--class", dest="child", help=argparse.SUPPRESS)
     options = arguments.parse_args()

@@ -7,17 +7,18 @@ Pages are timed through Django's test client. A full run takes about three minut
 import argparse
 import json
 import os
-import secrets
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from _databases import add_postgres_option, postgres_problem, scratch_database
+from _report import Row, parser, print_table
 
 DATASETS = 500
 DRAW_TARGET_MS, PAGE_TARGET_MS = 2000, 300
@@ -91,7 +92,7 @@ def fill(project: Any, user: Any, patches: int) -> None:
 
 
 def list_urls(project: Any) -> list[str]:
-    """Every address that takes no argument, and the lists that belong to the largest dataset and a batch."""
+    """Every page or list that takes no argument, and the lists of the largest dataset and of a batch."""
     from django.urls import get_resolver
 
     from cristae.annotation.batches.models import Batch
@@ -102,7 +103,7 @@ def list_urls(project: Any) -> list[str]:
             route = prefix + str(entry.pattern).strip("^$")
             yield from walk(entry.url_patterns, route) if hasattr(entry, "url_patterns") else [route]
 
-    plain = [url for url in walk(get_resolver().url_patterns, "/") if "<" not in url and "schema" not in url]
+    plain = [url for url in walk(get_resolver().url_patterns, "/") if not re.search("<|schema|/csv/", url)]
     largest = Dataset.objects.filter(project=project).latest("kept_count").pk
     batch = Batch.objects.filter(project=project).latest("pk").pk
     return [
@@ -151,20 +152,7 @@ def measure(patches: int) -> dict[str, Any]:
     return {"draws": draws, "pages": pages, "preview": preview}
 
 
-@contextmanager
-def postgres_database(server_url: str) -> Iterator[str]:
-    import psycopg
-
-    name = f"cristae_benchmark_{secrets.token_hex(4)}"
-    with psycopg.connect(server_url, autocommit=True, connect_timeout=5) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
-        try:
-            yield f"{server_url.rsplit('/', 1)[0]}/{name}"
-        finally:
-            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
-def report(title: str, database_url: str, patches: int) -> None:
+def database_rows(title: str, database_url: str, patches: int) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as home:
         settings = {"DJANGO_SETTINGS_MODULE": "cristae.platform.settings", "DATABASE_URL": database_url}
         command = [sys.executable, __file__, "--measure", str(patches)]
@@ -173,33 +161,33 @@ def report(title: str, database_url: str, patches: int) -> None:
     slowest = sorted(found["pages"].items(), key=lambda page: -page[1])[:SLOWEST_SHOWN]
     rows = [(f"draw 1,000 by {how}", ms, DRAW_TARGET_MS) for how, ms in found["draws"].items()]
     rows += [(f"page {url}", ms, PAGE_TARGET_MS) for url, ms in slowest]
-    print(
-        f"\n{title}: {patches:,} patches in {DATASETS} datasets; the slowest of {len(found['pages'])} pages"
-    )
-    print(f"{'measure':<52}{'figure':>10}{'target':>12}  met")
+    yield f"{title}: measured", f"{len(found['pages'])} pages, with {patches:,} patches", "", None
     for name, ms, target in rows:
-        print(f"{name:<52}{ms:>7.0f} ms{f'< {target} ms':>12}  {'yes' if ms < target else 'NO'}")
-    print(f"{'preview of a draw':<52}{found['preview']:>7.0f} ms", flush=True)
+        yield f"{title}: {name}", f"{ms:.0f} ms", f"< {target} ms", ms < target
+    yield f"{title}: preview of a draw", f"{found['preview']:.0f} ms", "", None
+
+
+def all_rows(options: argparse.Namespace) -> Iterator[Row]:
+    patches = 30_000 if options.quick else 1_500_000
+    if "sqlite" in options.rows:
+        yield from database_rows("SQLite", "", patches)
+    if "postgres" in options.rows:
+        if problem := postgres_problem(options.postgres):
+            yield "PostgreSQL", problem, "", None
+            return
+        with scratch_database(options.postgres) as url:
+            yield from database_rows("PostgreSQL", url, patches)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a fiftieth of the patches")
-    parser.add_argument("--postgres", default="postgres://127.0.0.1/postgres", help="a server's URL")
-    parser.add_argument("--measure", type=int, help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    arguments = parser(__doc__, ["sqlite", "postgres"])
+    add_postgres_option(arguments)
+    arguments.add_argument("--measure", type=int, help=argparse.SUPPRESS)
+    options = arguments.parse_args()
     if options.measure:
         print(json.dumps(measure(options.measure)))
-        return
-    import psycopg
-
-    patches = 30_000 if options.quick else 1_500_000
-    report("SQLite", "", patches)
-    try:
-        with postgres_database(options.postgres) as url:
-            report("PostgreSQL", url, patches)
-    except psycopg.OperationalError as error:
-        print(f"\nPostgreSQL was not measured: {error}")
+    else:
+        print_table(all_rows(options))
 
 
 if __name__ == "__main__":

@@ -106,7 +106,8 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
 def _cursor(keep_plan: bool) -> Iterator[Any]:
     connection: Any = connections[DEFAULT_DB_ALIAS]
     with connection.cursor() as cursor:
-        if not keep_plan or connection.vendor != "postgresql":
+        # Django's query log cannot read the text of a prepared statement.
+        if not keep_plan or connection.vendor != "postgresql" or connection.queries_logged:
             yield cursor
             return
         from django.db.backends.postgresql.base import ServerBindingCursor

@@ -1,14 +1,15 @@
 """The job that turns new answers into retirements, masks and scores. Its cost follows the changes alone."""
 
+import time
 from collections import defaultdict
 from datetime import timedelta
 
-from django.db.models import F
+from django.db.models import F, Max
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Batch, Subject
 from cristae.annotation.crowd.cases import Case, cases_of, merged, stored_model
-from cristae.annotation.crowd.models import Change, Crowd
+from cristae.annotation.crowd.models import Change, Classification, Crowd
 from cristae.annotation.crowd.services.retirement import subjects_retire
 from cristae.annotation.crowd.services.scheduling import subjects_mark_changed, update_jobs
 from cristae.annotation.crowd.services.storing import consensus_store
@@ -22,6 +23,7 @@ _SUBJECTS_PER_STEP = 100
 _SUBJECTS_PER_FIT = 3000
 # Fitting again only after this much growth keeps the cost for each answer constant.
 _GROWTH_BEFORE_REFIT = 0.2
+_SECONDS_TO_GATHER = 1
 _KEEP_FINISHED_JOBS = timedelta(minutes=10)
 
 
@@ -31,7 +33,7 @@ def crowd_update(*, job: Job, progress: Progress) -> int:
     Crowd.objects.get_or_create(project=project)
     crowd, changes = Crowd.objects.filter(project=project), Change.objects.filter(project=project)
     others = update_jobs(project).filter(status=Job.Status.RUNNING).exclude(pk=job.pk)
-    done = 0
+    done, newest = 0, _newest_answer()
     # Looking again after letting go catches a change whose author saw us still at work.
     while changes.exists() and crowd.exclude(updating_job__in=others).update(updating_job=job):
         model = stored_model(project)
@@ -45,11 +47,19 @@ def crowd_update(*, job: Job, progress: Progress) -> int:
             changes.filter(pk__in=handled).delete()
             crowd.update(changes_before_refit=F("changes_before_refit") - len(handled))
             done += len(subject_ids)
+            # A step costs much the same for one subject as for forty, so let a busy class's answers gather.
+            before, newest = newest, _newest_answer()
+            if newest != before and len(subject_ids) < _SUBJECTS_PER_STEP:
+                time.sleep(_SECONDS_TO_GATHER)
         crowd.filter(updating_job=job).update(updating_job=None)
     # A class makes thousands of these jobs, which would bury every other on the jobs page.
     old = timezone.now() - _KEEP_FINISHED_JOBS
     update_jobs(project).filter(status=Job.Status.DONE, finished_at__lt=old).delete()
     return done
+
+
+def _newest_answer() -> int | None:
+    return Classification.objects.aggregate(newest=Max("pk"))["newest"]
 
 
 def _changed_subjects(project: Project, count: int) -> list[int]:

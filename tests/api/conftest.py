@@ -1,0 +1,1 @@
+from tests.access.test_table import world  # noqa: F401
