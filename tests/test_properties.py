@@ -56,12 +56,16 @@ def test_a_polygon_keeps_its_vertices_as_numbers_or_as_text(radii, as_text):
     np.testing.assert_allclose(outline, corners, atol=1e-4)
 
 
-@given(st.lists(st.text(max_size=8) | st.floats().map(str), min_size=3, max_size=3), st.sampled_from(",;\t"))
+# Other control characters mark a file as binary.
+CELLS = st.text(st.characters(exclude_categories=["Cc", "Cs"], include_characters="\t\n"), max_size=8)
+
+
+@given(st.lists(CELLS | st.floats().map(str), min_size=3, max_size=3), st.sampled_from(",;\t"))
 def test_no_cell_costs_another_row_of_a_sheet(tmp_path_factory, cells, delimiter):
     rows = [
         ["Sample UID", "Organism", "Imaging Method", "Pixel size X (nm)"],
         ["first", "Mouse", "FIB-SEM", "8"],
-        ["odd", *(cell.replace("\0", "") for cell in cells)],
+        ["odd", *cells],
         ["last", "Mouse", "TEM", "12"],
     ]
     csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)

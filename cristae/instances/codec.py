@@ -43,10 +43,14 @@ def encode_labels(labels: np.ndarray) -> bytes:
 
 
 def decode_labels(data: bytes | memoryview) -> np.ndarray:
-    version, height, width = _HEADER.unpack_from(data)
-    if version != _FORMAT_VERSION:
-        raise InputError(f"This mask has format version {version}; upgrade Cristae to read it.")
-    return labels_from_runs(np.frombuffer(zlib.decompress(data[_HEADER.size :]), "<i4"), (height, width))
+    if (data := bytes(data)) and data[0] != _FORMAT_VERSION:
+        raise InputError(f"This mask has format version {data[0]}; upgrade Cristae to read it.")
+    try:
+        _, height, width = _HEADER.unpack_from(data)
+        runs = np.frombuffer(zlib.decompress(data[_HEADER.size :]), "<i4")
+    except (struct.error, zlib.error, ValueError):
+        raise InputError("This mask is damaged. Restore it from a backup.") from None
+    return labels_from_runs(runs, (height, width))
 
 
 def _runs(labels: np.ndarray) -> np.ndarray:

@@ -19,9 +19,14 @@ def encode_outlines(outlines: Sequence[np.ndarray]) -> bytes:
 
 
 def decode_outlines(data: bytes | memoryview) -> tuple[np.ndarray, ...]:
-    version, count = _HEADER.unpack_from(data)
-    if version != _FORMAT_VERSION:
-        raise InputError(f"These outlines have format version {version}; upgrade Cristae to read them.")
-    ends = np.frombuffer(data, "<u4", count, _HEADER.size).cumsum().tolist()
-    points = np.frombuffer(data, "<f4", offset=_HEADER.size + 4 * count).reshape(-1, 2)
+    if (data := bytes(data)) and data[0] != _FORMAT_VERSION:
+        raise InputError(f"These outlines have format version {data[0]}; upgrade Cristae to read them.")
+    try:
+        _, count = _HEADER.unpack_from(data)
+        ends = np.frombuffer(data, "<u4", count, _HEADER.size).cumsum().tolist()
+        points = np.frombuffer(data, "<f4", offset=_HEADER.size + 4 * count).reshape(
+            ends[-1] if ends else 0, 2
+        )
+    except (struct.error, ValueError):
+        raise InputError("These outlines are damaged. Restore them from a backup.") from None
     return tuple(points[start:end] for start, end in zip([0, *ends], ends, strict=False))

@@ -1,10 +1,17 @@
 from typing import Any
 
+from django.db.models import QuerySet
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework import authentication, exceptions
 
 from cristae.platform.accounts.models import ApiToken, User
 from cristae.platform.accounts.tokens import hash_secret
+from cristae.platform.core.compiled import compiled
+
+
+@compiled
+def _tokens(*, secret_hash: str) -> QuerySet[ApiToken]:
+    return ApiToken.objects.select_related("user").filter(secret_hash=secret_hash)
 
 
 class TokenAuthentication(authentication.TokenAuthentication):
@@ -13,7 +20,7 @@ class TokenAuthentication(authentication.TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        token = ApiToken.objects.select_related("user").filter(secret_hash=hash_secret(key)).first()
+        token = next(iter(_tokens(secret_hash=hash_secret(key))), None)
         if token is None or not token.user.is_active:
             raise exceptions.AuthenticationFailed("This API token is unknown or has been revoked.")
         return token.user, token
