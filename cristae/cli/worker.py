@@ -1,6 +1,7 @@
 import click
 
 from cristae.cli._output import json_option, print_result
+from cristae.platform.audit.journal import command_unaudited
 from cristae.platform.logs import log_as_a_server
 from cristae.platform.worker import CONCURRENCY, join_site, run_worker, run_workers
 
@@ -17,6 +18,7 @@ from cristae.platform.worker import CONCURRENCY, join_site, run_worker, run_work
 def command(queue: str | None, concurrency: int | None, as_json: bool) -> None:
     """Run the site's jobs. Heavy ones are imports, training and segmentation; light ones are the rest."""
     log_as_a_server()
+    command_unaudited()
     join_site()
     queues = [queue] if queue else list(CONCURRENCY)
 

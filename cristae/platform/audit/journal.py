@@ -47,6 +47,11 @@ def command_audited(name: Callable[[], str]) -> Iterator[None]:
             entry_record(journal=journal, via="command", action=name(), system_user=_system_user())
 
 
+def command_unaudited() -> None:
+    """For a command that only does what others have asked for, which was logged when they asked."""
+    current.set(None)
+
+
 def note(did: str, record: Any, fields: Mapping[str, Any] | None = None) -> None:
     """Log what the database's writes do not show by themselves. People appear by their id alone."""
     if journal := current.get():

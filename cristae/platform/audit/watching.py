@@ -104,7 +104,8 @@ def _count_rows(execute: Callable[..., Any], sql: str, params: Any, many: bool, 
     )
     if journal and write and (model := _watched().get(write[2])):
         # SQLite cannot count the rows of an INSERT … RETURNING until they have been fetched.
-        count = sql.count("), (") + 1 if " RETURNING " in sql else context["cursor"].rowcount
+        is_unknown = context["connection"].vendor == "sqlite" and " RETURNING " in sql
+        count = sql.count("), (") + 1 if is_unknown else context["cursor"].rowcount
         key = _VERBS[write[1]], _kind(model)
         if count > 0:
             _on_commit(journal, lambda: journal.rows.update({key: journal.rows.get(key, 0) + count}))

@@ -92,4 +92,5 @@ def test_the_annotators_path_pays_nothing(project, annotator, client_for):
         token = client.post("/api/v1/classroom/next/").json()["subject"]["token"]
         reply = client.post(f"/api/v1/classroom/{token}/answer/", {"outlines": [], "confidence": 3})
     assert reply.status_code == 204
-    assert not [query for query in queries if "audit_" in query["sql"] or "_attempt" in query["sql"]]
+    asked = str(queries.captured_queries)
+    assert "classification" in asked and "audit_" not in asked and "_attempt" not in asked
