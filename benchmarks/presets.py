@@ -76,8 +76,9 @@ def _write_source(root: Path, name: str, image: np.ndarray, layers: dict[LabelCl
         (root / part / name / CLASSES_FILE).write_text(json.dumps(classes_to_json(list(layers))))
 
 
-def measure(name: str, root: Path, minutes: float, iterations: int | None) -> list[Row]:
-    data = root / ("all" if name in WITH_ALL_CLASSES else "one")
+def measure(name: str, root: Path, minutes: float, iterations: int | None, one_class: bool) -> list[Row]:
+    all_classes = name in WITH_ALL_CLASSES and not one_class
+    data = root / ("all" if all_classes else "one")
     settings = training.TrainingSettings(preset=name, minutes=minutes, iterations=iterations, device="cpu")
     card = training.train(data / "train", root / name, settings)
     model = training.load_model(root / name, device="cpu")
@@ -92,7 +93,7 @@ def measure(name: str, root: Path, minutes: float, iterations: int | None) -> li
         score = scores[source]
         target = (f">= {TARGET_IOU}", score.iou >= TARGET_IOU) if source == "epfl" else ("", None)
         rows.append((f"{name}: {source}, IoU and F1@50", f"{score.iou:.3f}, {score.f1_50:.3f}", *target))
-    if name in WITH_ALL_CLASSES:
+    if all_classes:
         rows.append((f"{name}: vnc, mean IoU of five classes", f"{scores['vnc'].mean_iou:.3f}", "", None))
         rows += [(f"  {key}", f"{iou:.3f}", "", None) for key, iou in scores["vnc"].class_ious.items()]
     return [*rows, (f"{name}: megapixels a CPU-second", f"{speed:.2f}", "", None)]
@@ -103,6 +104,7 @@ def main() -> None:
     options.add_argument("--minutes", type=float, default=10, help="of training for each preset")
     options.add_argument("--iterations", type=int, help="stop after this many steps, if that is sooner")
     options.add_argument("--jobs", type=int, default=2, help="presets to train at a time")
+    options.add_argument("--one-class", action="store_true", help="teach every preset mitochondria alone")
     arguments = options.parse_args()
     if not (DATA / "em").is_dir():
         sys.exit(f"This benchmark needs the reference data; set CRISTAE_DATA (nothing at {DATA}).")
@@ -114,7 +116,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(arguments.jobs, context) as pool:
         write_data(Path(folder))
         iterations = 2 if arguments.quick else arguments.iterations
-        run = partial(measure, root=Path(folder), minutes=arguments.minutes, iterations=iterations)
+        run = partial(
+            measure,
+            root=Path(folder),
+            minutes=arguments.minutes,
+            iterations=iterations,
+            one_class=arguments.one_class,
+        )
         print_table(row for rows in pool.map(run, names) for row in rows)
 
 
