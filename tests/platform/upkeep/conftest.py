@@ -15,6 +15,7 @@ from django.test import override_settings
 
 from cristae.platform.home import secret_key
 from cristae.platform.upkeep.upgrade import site_upgrade
+from tests.support import services
 
 FIRST_RELEASE = Path(__file__).with_name("old_sites") / "5216783.tar.xz"
 
@@ -75,8 +76,6 @@ def expected(_upgraded):
 @pytest.fixture
 def postgresql(unavailable):
     """The address of an empty database."""
-    from tests.support import services
-
     with services.running(services.PostgreSQL, unavailable) as server, services.new_database(server) as url:
         yield url
 
