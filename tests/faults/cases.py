@@ -68,7 +68,10 @@ class Lab:
         return source
 
     def verify_masks(self):
-        verify_slices(make_dataset(self.project), slices=[0, 1, 2, 6], corners=[(0, 0)])
+        # Enough on the first slices for the last one to be held out.
+        dataset = make_dataset(self.project)
+        verify_slices(dataset, slices=range(3))
+        verify_slices(dataset, slices=[6], corners=[(0, 0)])
 
     def release(self):
         self.verify_masks()
