@@ -69,8 +69,8 @@ def measure(count):
 def row(name, count):
     with ExitStack() as stack:
         enter = stack.enter_context
-        env = {key: value for key, value in os.environ.items() if not key.startswith(("CRISTAE_", "CELERY_"))}
-        env |= {"CRISTAE_HOME": enter(tempfile.TemporaryDirectory()), "DATABASE_URL": ""}
+        env = os.environ | {"CRISTAE_HOME": enter(tempfile.TemporaryDirectory())}
+        env |= dict.fromkeys(("DATABASE_URL", "CELERY_BROKER_URL", "CRISTAE_S3_BUCKET"), "")
         if server := BROKERS[name]:
             env |= enter(new_queues(enter(running(server, sys.exit))))
             env["DATABASE_URL"] = enter(new_database(enter(running(PostgreSQL, sys.exit))))

@@ -8,6 +8,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cristae.annotation.batches.models import Subject
 from cristae.annotation.existing_labels.folders import source_import_folder
+from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.services import labels_import
 from cristae.annotation.releases.services import release_start
 from cristae.annotation.zooniverse import services as zooniverse
@@ -20,6 +21,7 @@ from cristae.platform.jobs.runner import job_run
 from cristae.platform.jobs.services import job_start
 from cristae.platform.rembi.catalogue.services import sheet_read, sheet_start
 from cristae.retraining.evaluations.services import evaluation_start
+from cristae.retraining.measurements.services import measurement_start
 from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs, studies
 from tests.support.crowd import box, classify
 from tests.support.datasets import save_stack
@@ -245,6 +247,16 @@ def predict_share(lab):
     return job_start(
         kind="prediction_share", title="Helping", **lab.as_curator, **main.arguments, share=0, shares=1
     )
+
+
+@case("measurement_make")
+def measure(lab):
+    dataset = make_dataset(lab.project, IMAGE[:, :96, :96])
+    labels = np.zeros(dataset.shape, np.uint16)
+    labels[:, 10:30, 10:40], labels[:, 50:80, 50:70] = 1, 2
+    path = save_stack(lab.folder / "labels.tif", labels)
+    finish(labels_import(dataset=dataset, by=lab.curator, path=path, use="training"))
+    return measurement_start(labels=LabelSet.objects.get(dataset=dataset), by=lab.curator).job
 
 
 @case("patches_propose")
