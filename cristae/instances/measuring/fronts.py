@@ -131,6 +131,8 @@ def _prune(fronts: Fronts, shortest_nm: float) -> bool:
     for fork, *twig in sorted(short, key=lambda twig: fronts.cells.sizes[fronts.cells_in(twig[1:])].sum()):
         if fork not in pruned:
             fronts.absorb(twig, into=fork)
+            cells = fronts.members[fork]
+            fronts.centres[fork] = np.average(fronts.cells.centres[cells], 0, fronts.cells.sizes[cells])
             pruned.add(fork)
     return bool(pruned)
 

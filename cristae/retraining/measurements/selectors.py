@@ -56,7 +56,7 @@ def stored_classes_of(labels: Labels) -> Classes:
     """The classes by which these labels are numbered."""
     if isinstance(labels, LabelSet):
         return project_classes(labels.project_id)[
-            : 1 if getattr(labels, "class_indices", [0]) == [0] else None
+            : 1 if labels.class_indices == [0] else None
         ]
     listed = labels.model.card.get("classes")
     return classes_from_json(listed) if listed else DEFAULT_CLASSES
@@ -66,7 +66,7 @@ def classes_in(labels: Labels) -> Classes:
     """Those that were labelled. Imported labels may leave some of a project's classes out."""
     classes = stored_classes_of(labels)
     return (
-        tuple(classes[index] for index in getattr(labels, "class_indices", [0]))
+        tuple(classes[index] for index in labels.class_indices)
         if isinstance(labels, LabelSet)
         else classes
     )
