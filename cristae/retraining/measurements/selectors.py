@@ -55,9 +55,7 @@ def objects_of(
 def stored_classes_of(labels: Labels) -> Classes:
     """The classes by which these labels are numbered."""
     if isinstance(labels, LabelSet):
-        return project_classes(labels.project_id)[
-            : 1 if labels.class_indices == [0] else None
-        ]
+        return project_classes(labels.project_id)[: 1 if labels.class_indices == [0] else None]
     listed = labels.model.card.get("classes")
     return classes_from_json(listed) if listed else DEFAULT_CLASSES
 
@@ -66,9 +64,7 @@ def classes_in(labels: Labels) -> Classes:
     """Those that were labelled. Imported labels may leave some of a project's classes out."""
     classes = stored_classes_of(labels)
     return (
-        tuple(classes[index] for index in labels.class_indices)
-        if isinstance(labels, LabelSet)
-        else classes
+        tuple(classes[index] for index in labels.class_indices) if isinstance(labels, LabelSet) else classes
     )
 
 
