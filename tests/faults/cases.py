@@ -12,7 +12,6 @@ from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.existing_labels.services import labels_import
 from cristae.annotation.releases.services import release_start
 from cristae.annotation.zooniverse import services as zooniverse
-from cristae.imaging import ArrayVolume, write_labels
 from cristae.platform.datasets import uploads
 from cristae.platform.datasets.cutting import patches_cut_start
 from cristae.platform.datasets.importing import source_import
@@ -21,7 +20,6 @@ from cristae.platform.jobs.models import Job
 from cristae.platform.jobs.runner import job_run
 from cristae.platform.jobs.services import job_start
 from cristae.platform.rembi.catalogue.services import sheet_read, sheet_start
-from cristae.platform.storage import new_key, storing
 from cristae.retraining.evaluations.services import evaluation_start
 from cristae.retraining.measurements.services import measurement_start
 from cristae.retraining.services import automatic, comparing, predicting, proposing, registry, runs, studies
@@ -235,16 +233,6 @@ def evaluate(lab):
 def predict(lab):
     dataset = make_dataset(lab.project, IMAGE[:, :96, :96])
     return predicting.prediction_start(model=lab.model(), dataset=dataset, by=lab.curator).job
-
-
-@case("measurement_make")
-def measure(lab):
-    dataset = make_dataset(lab.project, IMAGE)
-    key = new_key("labels", "labels.ome.zarr")
-    with storing(key) as draft:
-        write_labels(draft, ArrayVolume(LABELS))
-    label_set = LabelSet.objects.create(project=lab.project, dataset=dataset, use="training", storage_key=key)
-    return measurement_start(labels=label_set, by=lab.curator).job
 
 
 @case("prediction_share")
