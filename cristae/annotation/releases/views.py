@@ -50,7 +50,9 @@ def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
         "lowered_review": statements.lowered_review_statement(release),
         "splits": statements.split_statements(release),
         "volunteers": statements.volunteers_statement(release),
-        "samples": release.items.filter(object_count__gt=0).order_by("labels_sha256")[:_SAMPLES_SHOWN],
+        "samples": release.items.filter(object_count__gte=min(release.object_count, 1)).order_by(
+            "labels_sha256"
+        )[:_SAMPLES_SHOWN],
     }
     return render(request, "releases/detail.html", context)
 

@@ -20,8 +20,8 @@ def score(value: float | str | None) -> str:
 
 
 @register.filter
-def percent(value: float | str | None) -> str:
-    return f"{value:.0%}" if isinstance(value, int | float) else "–"
+def percent(value: float | str | None, decimals: int = 0) -> str:
+    return f"{value:.{decimals}%}" if isinstance(value, int | float) else "–"
 
 
 @register.filter
