@@ -63,7 +63,9 @@ def _class_from_json(entry: Any) -> LabelClass:
     if not isinstance(entry, dict) or not isinstance(entry.get("name"), str):
         raise InputError('Each class needs a name, as in {"name": "mitochondria", "kind": "objects"}.')
     found = LabelClass(" ".join(entry["name"].split()), entry.get("kind", "objects"))
-    if not found.slug or not found.name.isprintable() or len(found.name) > LONGEST_CLASS_NAME:
+    if not found.name.isprintable():
+        raise InputError(f"The class name {found.name!a} holds an invisible character; type it again.")
+    if not found.slug or len(found.name) > LONGEST_CLASS_NAME:
         raise InputError(
             f"A class's name needs a letter or digit, and at most {LONGEST_CLASS_NAME} characters."
         )
