@@ -30,8 +30,8 @@ MEGABYTE = 1024**2
 
 
 @contextmanager
-def capped(megabytes, cpu_seconds=3):
-    """Work that ignored a limit would take gigabytes or minutes, so the caps can be generous."""
+def capped(megabytes, cpu_seconds=10):
+    """Work that ignored a limit would take gigabytes or minutes, so the caps leave room for tracing."""
     tracemalloc.start()
     started = time.thread_time()
     try:
