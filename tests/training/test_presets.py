@@ -144,6 +144,12 @@ def test_cross_entropy_is_torchs_and_forgives_a_class_that_nobody_labelled():
         assert found.item() == pytest.approx(error, abs=1e-4)
 
 
+def test_dice_weighs_a_class_by_the_images_that_label_it():
+    planes = torch.tensor([[1.0, 0], [1, losses.UNLABELLED]]).view(2, 2, 1, 1).expand(2, 2, 50, 50)
+    sure_of_neither = torch.full(planes.shape, -30.0)
+    assert losses.class_dice_loss(sure_of_neither, planes).item() == pytest.approx(2 / 3, abs=0.001)
+
+
 def test_membrane_beside_the_nucleus_is_learnt_as_er_and_relabelled():
     classes = tuple(LabelClass(name, "area") for name in ("ER", "Nuclear membrane", "Nucleus"))
     preset = PRESETS["resnet-unet"]

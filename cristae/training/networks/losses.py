@@ -33,12 +33,14 @@ def cross_entropies(logits: Tensor, classes: Tensor) -> Tensor:
 
 
 def class_dice_loss(logits: Tensor, classes: Tensor) -> Tensor:
-    """The mean over the classes."""
+    """The mean over the classes, each weighing as many images as have it labelled."""
     if logits.shape[1] == 1:
         return dice_loss(logits, classes)
     shares = log_shares(logits.contiguous())[:, 1:].exp() * (classes != UNLABELLED)
     inside, pixels = classes.clamp(min=0), (0, 2, 3)
-    return 1 - ((2 * (shares * inside).sum(pixels) + 1) / ((shares + inside).sum(pixels) + 1)).mean()
+    dice = (2 * (shares * inside).sum(pixels) + 1) / ((shares + inside).sum(pixels) + 1)
+    images = (classes[:, :, 0, 0] != UNLABELLED).sum(0)
+    return 1 - (dice * images).sum() / images.sum()
 
 
 def cross_entropy_and_dice(logits: Tensor, classes: Tensor) -> Tensor:
