@@ -21,16 +21,12 @@ def site_url() -> str:
     given = os.environ.get("CRISTAE_URL", "").strip()
     if not given:
         return ""
-    try:
+    with suppress(KeyError, ValueError):
         parts = urlsplit(given.lower().rstrip("/"))
         usual_port = parts.port == {"http": 80, "https": 443}[parts.scheme]
-    except (KeyError, ValueError):
-        parts = None
-    if not parts or not parts.hostname or parts.path or parts.query or parts.username:
-        raise InputError(
-            "CRISTAE_URL must be an address without a path, such as https://cristae.example.org."
-        )
-    return f"{parts.scheme}://{parts.netloc.rpartition(':')[0] if usual_port else parts.netloc}"
+        if parts.hostname and not (parts.path or parts.query or parts.username):
+            return f"{parts.scheme}://{parts.netloc.rpartition(':')[0] if usual_port else parts.netloc}"
+    raise InputError("CRISTAE_URL must be an address without a path, such as https://cristae.example.org.")
 
 
 def host_of(url: str) -> str:
