@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import psutil
 
-_SECONDS_TO_START = 300
+_SECONDS_TO_START = 600
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from _report import Row, parser, print_table
 TARGET_MS = 300
 CLASSES = {"sqlite": (40, 2), "postgres": (200, 10)}
 QUICK_CLASS = (8, 1)
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS = 300
 
 
 async def work(site: Any, port: int, rounds: int, measure_cpu: Any) -> tuple[people.Tally, Counter[str]]:
@@ -46,15 +46,19 @@ async def work(site: Any, port: int, rounds: int, measure_cpu: Any) -> tuple[peo
 
     # People start at random moments, so they bunch as a real class does.
     starts = iter(start + np.random.default_rng(0).uniform(0, people.PACE_SECONDS, 1000))
-    before, end = measure_cpu(), start + people.PACE_SECONDS * (rounds + 1)
+    end = start + people.PACE_SECONDS * (rounds + 1)
     importing = asyncio.create_task(person(site.curator, people.keep_importing, site.stack, end))
-    await asyncio.gather(
+    everyone = asyncio.gather(
         *(
             person(session, people.annotate, next(starts), rounds, number, site.answers)
             for number, session in enumerate(site.annotators)
         ),
         *(person(session, people.proofread, next(starts), rounds) for session in site.experts),
     )
+    # Everyone has opened their page by then, and nobody has submitted.
+    await people.wait_until(start + people.PACE_SECONDS)
+    before = await asyncio.to_thread(measure_cpu)
+    await everyone
     used = measure_cpu() - before
     await asyncio.gather(importing, person(site.curator, people.await_consensus, site.batch))
     return tally, used

@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import partial
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import Count, Exists, F, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.utils import timezone
@@ -103,7 +104,7 @@ def choices_for(annotator: Annotator, batch: Batch) -> Iterator[tuple[Choices, b
 
     def choices(query: Callable[..., list[int]]) -> Choices:
         asker = {"annotator": annotator.pk, "batch": batch.pk, "limit": batch.retirement_limit}
-        return Choices(lambda: query(**asker, now=timezone.now()))
+        return Choices(transaction.atomic(savepoint=False)(lambda: query(**asker, now=timezone.now())))
 
     gold = choices(partial(_gold_with_room, user=annotator.user_id))
     if _gold_is_due(annotator, batch):
@@ -117,7 +118,9 @@ def choices_for(annotator: Annotator, batch: Batch) -> Iterator[tuple[Choices, b
 def _at_rest(*, annotator: int, batch: int, limit: int, now: datetime) -> QuerySet:
     held, changed = holds(now).filter(subject=OuterRef("pk")), Change.objects.filter(subject=OuterRef("pk"))
     at_rest = _unseen(annotator, batch, limit).filter(~Exists(held), ~Exists(changed), gold_original=None)
-    return at_rest.order_by("pk").values_list("pk", flat=True)[:_CHOICES]
+    # Those who ask at the same moment pass over each other's choice, instead of all queueing for the first.
+    unclaimed = at_rest.select_for_update(of=["self"], no_key=True, skip_locked=True)
+    return unclaimed.order_by("pk").values_list("pk", flat=True)[:1]
 
 
 @compiled_search

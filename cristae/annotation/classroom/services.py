@@ -87,13 +87,14 @@ def _take_from(batch: Batch, annotator: Annotator) -> Assignment | None:
     for choices, may_share in selectors.choices_for(annotator, batch):
         # A choice fails when someone else took it meanwhile, so look again while there are new ones.
         tried: set[int] = set()
-        while subject_ids := [pk for pk in choices.all() if pk not in tried]:
-            tried.update(subject_ids)
-            for subject_id in subject_ids:
-                with transaction.atomic():
-                    if subject := _locked_if_free(subject_id, annotator.pk, may_share=may_share):
-                        held = {"patch_id": subject.patch_id, "held_until": timezone.now() + HOLD}
-                        return Assignment.objects.create(annotator=annotator, subject=subject, **held)
+        while True:
+            with transaction.atomic():
+                if (subject_id := next((pk for pk in choices if pk not in tried), None)) is None:
+                    break
+                if subject := _locked_if_free(subject_id, annotator.pk, may_share=may_share):
+                    held = {"patch_id": subject.patch_id, "held_until": timezone.now() + HOLD}
+                    return Assignment.objects.create(annotator=annotator, subject=subject, **held)
+            tried.add(subject_id)
     return None
 
 
