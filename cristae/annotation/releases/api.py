@@ -45,9 +45,11 @@ class ReleaseCutSerializer(serializers.Serializer):
 class ReleasePendingSerializer(serializers.Serializer):
     verified = serializers.IntegerField(help_text="Masks that a release cut now would hold.")
     since_last_release = serializers.IntegerField()
-    unlicensed = serializers.ListField(
-        child=serializers.IntegerField(), help_text="Datasets with no licence."
-    )
+
+
+class UnlicensedDatasetSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    name = serializers.CharField()
 
 
 class ReleaseSourceSerializer(serializers.Serializer):
@@ -110,12 +112,15 @@ class ReleaseViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ProjectVi
     def pending(self, request: Request) -> Response:
         """What the next release would hold."""
         project = self.member.project
-        pending = {
-            "verified": selectors.masks_releasable(project).count(),
-            "since_last_release": selectors.masks_since_release(project),
-            "unlicensed": [dataset.pk for dataset in selectors.datasets_without_licence(project)],
-        }
-        return Response(pending)
+        verified = selectors.masks_releasable(project).count()
+        return Response({"verified": verified, "since_last_release": selectors.masks_since_release(project)})
+
+    @extend_schema(responses=UnlicensedDatasetSerializer(many=True))
+    @action(detail=False)
+    def unlicensed(self, request: Request) -> Response:
+        """Datasets that would enter the next release with no licence."""
+        datasets = selectors.datasets_without_licence(self.member.project).order_by("pk")
+        return self.paged(datasets, UnlicensedDatasetSerializer)
 
     @extend_schema(responses=ReleaseSourceSerializer(many=True))
     @action(detail=True)

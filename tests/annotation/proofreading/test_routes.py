@@ -75,7 +75,7 @@ def test_frames_are_exact(client_for, subject, expert):
         ({"mask": {"shape": [10**6, 10**6], "runs": [0, 10**12]}}, "over the limit"),
         ({"mask": [1, 2]}, "A mask is"),
         ({"seconds": "nan"}, "number is required"),
-        ({"base_number": 10**30}, "less than or equal"),
+        ({"base_number": 10**18}, "less than or equal"),
     ],
 )
 def test_a_bad_mask_is_refused_and_nothing_stored(client_for, subject, expert, change, cause):

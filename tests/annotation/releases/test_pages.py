@@ -50,6 +50,8 @@ def test_the_api_cuts_lists_and_compares(project, subjects, curator, client_for,
     cut(project)
     make_mask(subjects[0], np.ones((96, 128), np.int32), MaskVersion.Kind.VERIFICATION)
     assert client.get("/api/v1/releases/pending/").json() == {"verified": 10, "since_last_release": 1}
+    unlicensed = client.get("/api/v1/releases/unlicensed/").json()["results"]
+    assert [one["id"] for one in unlicensed] == [subjects[0].patch.dataset_id]
     assert client.post("/api/v1/releases/", {"notes": "Second"}).status_code == 202
     pk = run_jobs()[-1].result["release"]
     url = f"/api/v1/releases/{pk}/"
