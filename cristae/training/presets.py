@@ -61,6 +61,10 @@ class Preset:
     """How far from an edge the `weighted classes` coding raises weights."""
     weight_floor: float = 0.01
     """The least weight that it gives a pixel."""
+    needs_seam: bool = False
+    """Whether the `centres` coding parts a piece only where its offsets turn away from each other."""
+    min_confidence: float = 0.0
+    """An object smaller than a typical one is dropped unless its mean probability reaches this."""
 
     @property
     def is_3d(self) -> bool:
@@ -122,6 +126,8 @@ PRESETS = {
             object_diameter=26.0,
             threshold=0.5,
             context=128,
+            needs_seam=True,
+            min_confidence=0.8,
         ),
         Preset(
             name="mitonet",

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit
 
 from cristae.instances import connected_instances, stitch
 from cristae.instances.classes import DEFAULT_CLASSES, Classes, class_labels, class_map, combine_classes
@@ -56,8 +57,10 @@ class Coding:
         """The labels of one slice, enlarged to `shape`."""
         found = self.classify(answer, shape, min_logit)
         layers = [
-            found == number if label_class.is_area else self.split(answer, found == number)
-            for number, label_class in enumerate(self.classes, 1)
+            found == number
+            if label_class.is_area
+            else self._without_faint(self.split(answer, found == number), logits, min_logit)
+            for number, (label_class, logits) in enumerate(zip(self.classes, answer.logits, strict=True), 1)
         ]
         return combine_classes(layers, self.classes)
 
@@ -101,6 +104,19 @@ class Coding:
         if self.helper_classes:
             relabel_lookalike(found, *self._helper_numbers())
         return found
+
+    def _without_faint(self, objects: np.ndarray, logits: np.ndarray, min_logit: float) -> np.ndarray:
+        """Drop small objects that only just pass the threshold. Lowering the threshold lowers this bar too."""
+        if not self.preset.min_confidence or not self.preset.object_diameter:
+            return objects
+        inside = objects > 0
+        owners = objects[inside]
+        sizes = np.bincount(owners, minlength=1)
+        confidence = np.bincount(owners, expit(enlarged(logits, objects.shape)[inside] - min_logit), 1)
+        typical_size = np.pi * (self.preset.object_diameter / 2) ** 2 * objects.size / logits.size
+        kept = (sizes > 0) & ((sizes >= typical_size) | (confidence >= self.preset.min_confidence * sizes))
+        objects[inside] = (np.cumsum(kept) * kept)[owners]
+        return objects
 
     def _helper_numbers(self) -> list[int]:
         names = [label_class.name for label_class in self.classes]

@@ -22,4 +22,4 @@ class Centres(Coding):
         return np.concatenate([planes, self.class_planes(labels, labelled)], 1)
 
     def split(self, answer: Answer, mask: np.ndarray) -> np.ndarray:
-        return group_pixels(answer.fields(), mask)
+        return group_pixels(answer.fields(), mask, needs_seam=self.preset.needs_seam)

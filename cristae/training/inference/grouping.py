@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy import ndimage
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from cristae.instances import connected_instances
@@ -16,6 +17,9 @@ MIN_CENTRE_HEAT = 0.1
 _SUPPRESSION_CELLS = 3
 # A centre takes part of a connected piece only if this many cells point at it; fewer would leave a sliver.
 _MIN_CELLS = 4
+# Between two objects, the middle third of the way from centre to centre loses at least half of its votes.
+_HALFWAY_REACH = 1 / 6
+_SEAM_SHARE = 0.5
 _CELL_MIDDLE = (HEAD_STRIDE - 1) / 2
 
 
@@ -35,10 +39,11 @@ def enlarged_logits(fields: Fields, shape: tuple[int, ...]) -> np.ndarray:
     return enlarged(fields.logits, shape)
 
 
-def group_pixels(fields: Fields, mask: np.ndarray) -> np.ndarray:
+def group_pixels(fields: Fields, mask: np.ndarray, *, needs_seam: bool = False) -> np.ndarray:
     """Split `mask`, which may be finer than `fields`, into connected objects numbered from 1.
 
-    A piece that has no centre of its own stays, as an object.
+    A piece that has no centre of its own stays, as an object. With `needs_seam`, two centres part a piece
+    only if the pixels between them are pulled apart. Otherwise a long tube breaks at each faint centre on it.
     """
     pieces = connected_instances(mask)
     centres = find_centres(fields.centres)
@@ -56,7 +61,10 @@ def group_pixels(fields: Fields, mask: np.ndarray) -> np.ndarray:
         corner = [side.start for side in box]
         positions = (np.argwhere(inside) + corner + 0.5) / zoom - 0.5
         groups = np.zeros(inside.shape, np.int32)
-        groups[inside] = KDTree(centres[rivals]).query(_votes(fields, positions))[1] + 1
+        votes = _votes(fields, positions)
+        groups[inside] = KDTree(centres[rivals]).query(votes)[1] + 1
+        if needs_seam:
+            groups = _join_seamless(groups, centres[rivals], positions, votes)
         parts = _without_slivers(connected_instances(groups), _MIN_CELLS * HEAD_STRIDE**2 * zoom.prod())[
             inside
         ]
@@ -100,6 +108,32 @@ def _contested_pieces(
     return {
         int(i): chosen[first : first + n] for i, first, n in zip(ids, firsts, counts, strict=True) if n > 1
     }
+
+
+def _join_seamless(
+    groups: np.ndarray, centres: np.ndarray, positions: np.ndarray, votes: np.ndarray
+) -> np.ndarray:
+    """Join neighbouring groups if the stretch halfway between their centres keeps most of its votes."""
+    owners = groups[groups > 0]
+    joined = DisjointSet(range(len(centres) + 1))
+    for first, second in _neighbours(groups):
+        start, line = centres[first - 1], centres[second - 1] - centres[first - 1]
+        theirs = (owners == first) | (owners == second)
+        before, after = (
+            np.count_nonzero(np.abs((points[theirs] - start) @ line / (line @ line) - 0.5) < _HALFWAY_REACH)
+            for points in (positions, votes)
+        )
+        if after > _SEAM_SHARE * before:
+            joined.merge(first, second)
+    return np.array([joined[group] for group in range(len(centres) + 1)], np.int32)[groups]
+
+
+def _neighbours(groups: np.ndarray) -> list[list[int]]:
+    pairs = [
+        np.stack([one, other], -1)[(one != other) & (one > 0) & (other > 0)]
+        for one, other in ((groups[1:], groups[:-1]), (groups[:, 1:], groups[:, :-1]))
+    ]
+    return np.unique(np.sort(np.concatenate(pairs)), axis=0).tolist()
 
 
 def _without_slivers(parts: np.ndarray, min_size: float) -> np.ndarray:
