@@ -14,7 +14,7 @@ from cristae.training.settings import SCALE_RANGE, require_positive
 
 CARD_FILE = "card.json"
 WEIGHTS_FILE = "weights.safetensors"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MEMBERS = 16
 
 
@@ -22,7 +22,7 @@ MAX_MEMBERS = 16
 class ModelCard:
     preset: str
     size: str | None = None
-    """`small` or `paper`. None for a preset of one size."""
+    """One of `SIZES`. Cards of format 1 have none: their `compact` is the medium one."""
     classes: Classes = DEFAULT_CLASSES
     helper_classes: list[str] = field(default_factory=list)
     """A class, the lookalike that was learnt as part of it, and what the lookalike encloses."""
@@ -68,7 +68,7 @@ class ModelCard:
 
     @property
     def recipe(self) -> Preset:
-        return preset_named(self.preset, self.size)
+        return preset_named(self.preset, self.size or ("medium" if self.preset == "compact" else None))
 
     @property
     def pretrained(self) -> bool:

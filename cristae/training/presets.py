@@ -6,9 +6,9 @@ from typing import Any
 
 from cristae.errors import InputError
 
-SIZES = ("small", "paper")
-# The two sizes of Panoptic-DeepLab have names of their own.
-_PANOPTIC = {"small": "compact", "paper": "mitonet"}
+SIZES = ("small", "medium", "paper")
+# The paper's size of Panoptic-DeepLab has a name of its own.
+_PANOPTIC = {"small": "compact", "medium": "compact", "paper": "mitonet"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Preset:
     size: str = "small"
     paper: "Preset | None" = None
     """The same network at the size, and with the recipe, of its paper."""
+    medium: "Preset | None" = None
+    """A deeper version, for longer training."""
     shape: Mapping[str, Any] = field(default_factory=dict, hash=False)
     """Keywords for its network."""
     depth: int = 1
@@ -65,6 +67,8 @@ class Preset:
     """Whether the `centres` coding parts a piece only where its offsets turn away from each other."""
     min_confidence: float = 0.0
     """An object smaller than a typical one is dropped unless its mean probability reaches this."""
+    settling_share: float = 0.0
+    """The last part of a run, in which batch norms use the fixed statistics that inference will."""
 
     @property
     def is_3d(self) -> bool:
@@ -76,6 +80,25 @@ class Preset:
         return min(self.depth // 2, 3)
 
 
+_COMPACT = Preset(
+    name="compact",
+    summary="A small Panoptic-DeepLab that trains in minutes on a laptop.",
+    encoder="resnet18",
+    augmentation=Augmentation(96, (0.8, 1.25), brightness=0.1, contrast=0.25, noise=0.02, mirror_edges=True),
+    batch_size=8,
+    learning_rate=0.003,
+    weight_decay=0.1,
+    warmup_share=0.1,
+    centre_sigma=4.0,
+    object_diameter=26.0,
+    threshold=0.5,
+    context=128,
+    shape={"depths": (1, 1, 1)},
+    foreground_share=0.5,
+    needs_seam=True,
+    min_confidence=0.8,
+    settling_share=0.25,
+)
 _SMALL = Preset(
     name="",
     summary="",
@@ -106,29 +129,7 @@ def _in_two_sizes(small: Preset, *, crop_size: int, **paper: Any) -> Preset:
 PRESETS = {
     preset.name: preset
     for preset in (
-        Preset(
-            name="compact",
-            summary="A small Panoptic-DeepLab that trains in minutes on a laptop.",
-            encoder="resnet18",
-            augmentation=Augmentation(
-                crop_size=96,
-                zoom_range=(0.7, 1.4),
-                brightness=0.15,
-                contrast=0.4,
-                noise=0.04,
-                mirror_edges=True,
-            ),
-            batch_size=8,
-            learning_rate=0.003,
-            weight_decay=0.1,
-            warmup_share=0.1,
-            centre_sigma=4.0,
-            object_diameter=26.0,
-            threshold=0.5,
-            context=128,
-            needs_seam=True,
-            min_confidence=0.8,
-        ),
+        replace(_COMPACT, medium=replace(_COMPACT, size="medium", shape={})),
         Preset(
             name="mitonet",
             summary="MitoNet as published (Conrad and Narayan 2023). Training it needs a GPU.",
@@ -246,8 +247,10 @@ def preset_named(name: str, size: str | None = None) -> Preset:
         return preset
     if size == "paper" and preset.paper:
         return preset.paper
+    if size == "medium" and preset.medium:
+        return preset.medium
     if size not in SIZES:
-        raise InputError(f"There is no size called {size!r}. Choose {' or '.join(SIZES)}.")
+        raise InputError(f"There is no size called {size!r}. Choose from {', '.join(SIZES)}.")
     if name not in _PANOPTIC.values():
-        raise InputError(f"{name} has only the {preset.size} size.")
-    return PRESETS[_PANOPTIC[size]]
+        raise InputError(f"{name} has no {size} size. Choose small or paper.")
+    return preset_named(_PANOPTIC[size], size)

@@ -8,10 +8,12 @@ from cristae.errors import InputError
 from cristae.imaging import ArrayVolume, synthetic_volume
 from cristae.instances import evaluate, overlap_table
 from cristae.training import SegmentationSettings, load_model, predict, score_model, segment
+from cristae.training.codings import CODINGS, Answer
 from cristae.training.fitting.targets import panoptic_targets
 from cristae.training.inference.grouping import group_pixels
 from cristae.training.inference.model import Fields
 from cristae.training.inference.planes import _smoothed
+from cristae.training.presets import PRESETS
 
 
 def bright(labels):
@@ -27,13 +29,31 @@ def perfect_fields(labels):
     return Fields(foreground * 10 - 5, heat, np.stack(offsets))
 
 
+@pytest.mark.parametrize("needs_seam", [False, True])
 @pytest.mark.parametrize("zoom", [1, 3])
-def test_grouping_parts_touching_objects(balls, zoom):
+def test_grouping_parts_touching_objects(balls, zoom, needs_seam):
     labels = balls((64, 96), [(20, 20), (26, 39), (45, 42), (30, 80)], 11)
     truth = labels.repeat(zoom, 0).repeat(zoom, 1)
-    found = group_pixels(perfect_fields(labels), truth > 0)
+    found = group_pixels(perfect_fields(labels), truth > 0, needs_seam=needs_seam)
     assert np.unique(found).tolist() == [0, 1, 2, 3, 4]
     assert evaluate(overlap_table(truth, found)).f1_75 == 1
+
+
+def test_a_tube_with_several_centres_stays_whole_without_a_seam():
+    tube, heat = np.zeros((32, 128), bool), np.zeros((8, 32), np.float32)
+    tube[12:20, 4:124], heat[4, [5, 15, 26]] = True, 0.3
+    fields = Fields(tube * 10.0 - 5, heat, np.zeros((2, 8, 32), np.float32))
+    assert group_pixels(fields, tube).max() == 3
+    assert np.array_equal(group_pixels(fields, tube, needs_seam=True), tube)
+
+
+def test_compact_drops_only_objects_that_are_both_small_and_faint():
+    logits = np.full((1, 64, 64), -5, np.float32)
+    logits[0, :6, :6], logits[0, :6, 20:26], logits[0, 20:50, 20:50] = 0.5, 3, 0.5
+    answer = Answer(logits, np.zeros((3, 16, 16), np.float32), np.zeros((64, 64), np.uint8))
+    coding = CODINGS["centres"](PRESETS["compact"])
+    assert np.bincount(coding.decode(answer, (64, 64), 0).ravel())[1:].tolist() == [36, 900]
+    assert coding.decode(answer, (64, 64), -2).max() == 3
 
 
 def test_an_object_without_a_centre_is_kept(balls):

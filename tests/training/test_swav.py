@@ -6,7 +6,8 @@ import torch
 from cristae.errors import InputError
 from cristae.training import load_model, train
 from cristae.training.fitting.swav import balanced_assignments
-from cristae.training.networks import NETWORKS
+from cristae.training.networks import build_network
+from cristae.training.presets import PRESETS
 from cristae.training.store import read_model
 
 
@@ -24,7 +25,7 @@ def test_a_pretrained_encoder_starts_a_training_run(tmp_path, cristae, data, qui
     card = json.loads(cristae("model", "pretrain", data, "--out", tmp_path / "swav", *options).stdout)
     assert (card["origin"], card["sources"], card["settings"]["gamma"]) == ("swav", {"simulated": 3}, 0.5)
     torch.manual_seed(0)
-    fresh, pretrained = NETWORKS["compact"](), read_model(tmp_path / "swav")[0]
+    fresh, pretrained = build_network(PRESETS["compact"]), read_model(tmp_path / "swav")[0]
     assert not torch.equal(fresh.encoder.stem.conv.weight, pretrained.encoder.stem.conv.weight)
     assert torch.equal(fresh.aspp.project.conv.weight, pretrained.aspp.project.conv.weight)
 

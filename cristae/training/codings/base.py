@@ -106,7 +106,7 @@ class Coding:
         return found
 
     def _without_faint(self, objects: np.ndarray, logits: np.ndarray, min_logit: float) -> np.ndarray:
-        """Drop small objects that only just pass the threshold. Lowering the threshold lowers this bar too."""
+        """Drop small objects that only just pass the threshold. A lower threshold lowers this bar too."""
         if not self.preset.min_confidence or not self.preset.object_diameter:
             return objects
         inside = objects > 0

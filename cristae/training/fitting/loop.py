@@ -44,6 +44,7 @@ class Run:
     checkpoint: Path
     fingerprint: str
     """A checkpoint is resumed only by a run with the same fingerprint."""
+    settling_share: float = 0.0
 
 
 def one_cycle(fraction: float, warmup_share: float) -> tuple[float, float]:
@@ -106,6 +107,8 @@ class Trainer:
         rate, momentum = one_cycle(fraction, self._run.warmup_share)
         for group in self._optimiser.param_groups:
             group.update(lr=rate * self._run.learning_rate, betas=(momentum, 0.999))
+        if fraction > 1 - self._run.settling_share:
+            self._fix_norms()
         with self._device.autocast():
             terms = module(*batch)
         losses = {name: term.item() for name, term in terms.items()}
@@ -116,6 +119,12 @@ class Trainer:
         self._scaler.step(self._optimiser)
         self._scaler.update()
         return losses
+
+    def _fix_norms(self) -> None:
+        """Small batches of mixed sources have noisy statistics, so the weights settle on the fixed ones."""
+        for module in self._objective.modules():
+            if isinstance(module, nn.BatchNorm2d):
+                module.eval()
 
     def _fraction_done(self) -> float:
         settings = self._run.settings

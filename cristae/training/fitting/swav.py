@@ -26,7 +26,7 @@ from cristae.training.fitting.unlabelled import Unlabelled, find_unlabelled
 from cristae.training.networks import build_network
 from cristae.training.networks.base import normalise
 from cristae.training.networks.resnet import ResNet
-from cristae.training.presets import PRESETS, Augmentation, Preset
+from cristae.training.presets import Augmentation, Preset
 from cristae.training.recipes import require_encoder
 from cristae.training.settings import TrainingSettings
 from cristae.training.steps import Step
@@ -164,7 +164,7 @@ def pretrain(
         weights = f"SwAV after {start.encoder_weights}" if start.encoder_weights else "SwAV"
         card = ModelCard(
             preset=preset.name,
-            size=preset.size if PRESETS[preset.name].paper else None,
+            size=preset.size,
             origin="swav",
             encoder_weights=weights,
             sources=dict(Counter(sources)),

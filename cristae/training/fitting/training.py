@@ -32,7 +32,7 @@ from cristae.training.fitting.unlabelled import TAUGHT_SUFFIX, find_unlabelled, 
 from cristae.training.inference.model import Model, load_model
 from cristae.training.inference.scoring import score_model
 from cristae.training.pixel_sizes import PixelSizes, pixel_size_of
-from cristae.training.presets import PRESETS, Preset
+from cristae.training.presets import Preset
 from cristae.training.recipes import choose_helper_classes
 from cristae.training.settings import TrainingSettings
 from cristae.training.slices import Labelled, Slice, find_slices
@@ -121,13 +121,14 @@ def train(
             preset.warmup_share,
             folder / "checkpoint",
             identity,
+            preset.settling_share,
         )
         facts = complete(
             run, Supervised(start.network), start, device, portion(progress, 0.03, 0.96), on_step
         )
         card = ModelCard(
             preset=preset.name,
-            size=preset.size if PRESETS[preset.name].paper else None,
+            size=preset.size,
             classes=classes,
             helper_classes=helper_classes,
             scale=scaling.scale,
