@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cristae.training.inference.blocks import BlockJob
     from cristae.training.inference.joining import join_blocks
     from cristae.training.inference.model import Model, load_model
+    from cristae.training.inference.outlining import outline_at
     from cristae.training.inference.scoring import score_labels, score_model
     from cristae.training.inference.segmenting import predict, segment, segment_to_file
     from cristae.training.label_study import study_label_shares
@@ -40,6 +41,7 @@ __all__ = [
     "least_sure",
     "load_model",
     "make_ensemble",
+    "outline_at",
     "predict",
     "pretrain",
     "read_card",
@@ -60,6 +62,7 @@ _HOMES = {
     "inference.blocks": ("BlockJob",),
     "inference.joining": ("join_blocks",),
     "inference.model": ("Model", "load_model"),
+    "inference.outlining": ("outline_at",),
     "inference.scoring": ("score_labels", "score_model"),
     "inference.segmenting": ("predict", "segment", "segment_to_file"),
     "label_study": ("study_label_shares",),

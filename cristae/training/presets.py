@@ -75,6 +75,10 @@ class Preset:
         return self.depth > 1
 
     @property
+    def outlines_clicks(self) -> bool:
+        return self.coding == "boxes"
+
+    @property
     def context_slices(self) -> int:
         """Slices of surroundings that a block needs on each side."""
         return min(self.depth // 2, 3)
@@ -229,6 +233,19 @@ PRESETS = {
                 shape={"depths": (1, 1, 1), "bottleneck": False, "widths": (16, 32, 48, 64)},
                 learning_rate=0.004,
                 has_helper_classes=True,
+            ),
+            crop_size=256,
+            encoder="resnet50",
+            learning_rate=0.001,
+        ),
+        _in_two_sizes(
+            replace(
+                _COMPACT,
+                name="recursive-mask",
+                summary="Finds boxes and grows a mask from each, or from a click in the editor (Liu et al.).",
+                coding="boxes",
+                shape={"depths": (1, 1, 1), "bottleneck": False, "width": 40, "mask_width": 16},
+                foreground_share=0.7,
             ),
             crop_size=256,
             encoder="resnet50",

@@ -53,13 +53,17 @@ class Coding:
         """The objects of one class's `mask`, numbered from 1. The mask may be finer than the answer."""
         return connected_instances(mask)
 
+    def objects(self, answer: Answer, mask: np.ndarray, min_logit: float) -> np.ndarray:
+        """Like `split`, but free to draw the edges again."""
+        return self.split(answer, mask)
+
     def decode(self, answer: Answer, shape: tuple[int, ...], min_logit: float) -> np.ndarray:
         """The labels of one slice, enlarged to `shape`."""
         found = self.classify(answer, shape, min_logit)
         layers = [
             found == number
             if label_class.is_area
-            else self._without_faint(self.split(answer, found == number), logits, min_logit)
+            else self._without_faint(self.objects(answer, found == number, min_logit), logits, min_logit)
             for number, (label_class, logits) in enumerate(zip(self.classes, answer.logits, strict=True), 1)
         ]
         return combine_classes(layers, self.classes)

@@ -7,6 +7,7 @@ from cristae.training.networks.compact import Compact
 from cristae.training.networks.hybrid import Hybrid
 from cristae.training.networks.mask_contour import U2dBc, U3dBc
 from cristae.training.networks.mitonet import MitoNet
+from cristae.training.networks.recursive_mask import RecursiveMask
 from cristae.training.networks.residual_unet import ResidualUNet
 from cristae.training.networks.resnet_unet import ResNetUNet
 from cristae.training.presets import Preset
@@ -19,6 +20,7 @@ NETWORKS: dict[str, Callable[..., Network]] = {
     "hybrid-2d3d": Hybrid,
     "resunet3d": ResidualUNet,
     "resnet-unet": ResNetUNet,
+    "recursive-mask": RecursiveMask,
 }
 
 __all__ = ["NETWORKS", "Heads", "Network", "Targets", "build_network"]

@@ -37,6 +37,8 @@ class Network(nn.Module):
 
     encoder: ResNet
     """Only if the preset names one."""
+    private_maps = 0
+    """How many of its last outputs only it can read. An ensemble keeps every member's."""
 
     def forward(self, images: Tensor) -> tuple[Tensor, ...]:
         """Each class's log odds against the background, at any resolution, then the maps of its coding."""

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from cristae.training.networks import losses
 from cristae.training.networks.base import HEAD_STRIDE, Heads, Network, Targets
-from cristae.training.networks.layers import Aspp, ConvNorm, output_layer, resize
+from cristae.training.networks.layers import Aspp, ConvNorm, EdgeHead, output_layer, resize
 from cristae.training.networks.resnet import ResNet
 
 # Offsets are tens of pixels. Predicting them in this unit lets a short run reach that range.
@@ -25,7 +25,7 @@ class Compact(Network):
         self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0)
         self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
         self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
-        self.semantic_head = _EdgeHead(classes)
+        self.semantic_head = EdgeHead(48, classes)
         self.centre_head = _head(1)
         self.offset_head = _head(2)
 
@@ -55,21 +55,6 @@ class Compact(Network):
             "centre": _CENTRE_WEIGHT * losses.centre_error(heads.centres, coarse),
             "offset": _OFFSET_WEIGHT * losses.offset_error(heads.offsets, coarse),
         }
-
-
-class _EdgeHead(nn.Module):
-    """Logits at stride 2, whose edges follow the encoder's first features."""
-
-    def __init__(self, classes: int) -> None:
-        super().__init__()
-        self.coarse = ConvNorm(48, 16, 3)
-        self.fine = ConvNorm(64, 16, 1, relu=False)
-        self.logits = nn.Conv2d(16, classes, 3, padding=1)
-        # Most pixels are background.
-        self.logits.bias = nn.Parameter(torch.full((classes,), -2.0))
-
-    def forward(self, features: Tensor, stem: Tensor) -> Tensor:
-        return self.logits(resize(self.coarse(features), stem.shape[2:]).add_(self.fine(stem)).relu_())
 
 
 def _head(outputs: int) -> nn.Sequential:

@@ -23,4 +23,9 @@ class Ensemble(Network):
         answers = (member.predict(images, -torch.inf) for member in self.networks())
         logits, *maps = (torch.stack(outputs) for outputs in zip(*answers, strict=True))
         shares = torch.stack([log_shares(member) for member in logits]).logsumexp(0)
-        return shares[:, 1:] - shares[:, :1], *(outputs.mean(0) for outputs in maps)
+        shared = len(maps) - self.networks()[0].private_maps
+        return (
+            shares[:, 1:] - shares[:, :1],
+            *(outputs.mean(0) for outputs in maps[:shared]),
+            *(outputs.transpose(0, 1).flatten(1, 2) for outputs in maps[shared:]),
+        )

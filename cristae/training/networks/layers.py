@@ -61,6 +61,21 @@ class Aspp(nn.Module):
         return self.dropout(self.project(torch.cat(scales, 1)))
 
 
+class EdgeHead(nn.Module):
+    """Logits at stride 2, whose edges follow the encoder's first features."""
+
+    def __init__(self, inputs: int, classes: int) -> None:
+        super().__init__()
+        self.coarse = ConvNorm(inputs, 16, 3)
+        self.fine = ConvNorm(64, 16, 1, relu=False)
+        self.logits = nn.Conv2d(16, classes, 3, padding=1)
+        # Most pixels are background.
+        self.logits.bias = nn.Parameter(torch.full((classes,), -2.0))
+
+    def forward(self, features: Tensor, stem: Tensor) -> Tensor:
+        return self.logits(resize(self.coarse(features), stem.shape[2:]).add_(self.fine(stem)).relu_())
+
+
 def output_layer(inputs: int, outputs: int, *, spread: float) -> nn.Conv2d:
     """The last layer of a head, which starts by answering almost 0."""
     layer = nn.Conv2d(inputs, outputs, 1)
