@@ -10,6 +10,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import ChoiceField
 
+from cristae.annotation.batches.models import Subject
+from cristae.platform.accounts.models import Role
 from cristae.platform.core.fields import IdField
 from cristae.platform.core.filtering import DatedFilters
 from cristae.platform.core.viewsets import ProjectViewSet
@@ -23,6 +25,7 @@ from cristae.retraining.services import (
     automatic,
     comparing,
     ensembles,
+    outlining,
     predicting,
     proposing,
     registry,
@@ -211,9 +214,28 @@ class PolicyViewSet(ProjectViewSet):
         )
 
 
+class OutlineViewSet(ProjectViewSet):
+    roles = (Role.EXPERT,)
+    queryset = Subject.objects.filter(gold_original=None).select_related("patch__dataset")
+    serializer_class = serializers.OutlineSerializer
+
+    @extend_schema(parameters=[serializers.ClickSerializer])
+    def retrieve(self, request: Request, pk: int) -> Response:
+        """The object at a point of a subject's image, as a recursive-mask model outlines it."""
+        subject, click = self.get_object(), serializers.ClickSerializer(data=request.query_params)
+        click.is_valid(raise_exception=True)
+        mask = outlining.click_outline(subject=subject, by=self.member.user, **click.validated_data)
+        return Response(self.get_serializer({"mask": mask}).data, headers={"Cache-Control": "no-store"})
+
+
 router = routers.SimpleRouter()
 router.register("models", ModelViewSet, basename="model")
 router.register("label-studies", LabelStudyViewSet, basename="label-study")
 router.register("predictions", PredictionViewSet, basename="prediction")
 _policy = PolicyViewSet.as_view({"get": "retrieve", "patch": "partial_update"})
-urlpatterns = [path("retraining-policy/", _policy, name="retraining-policy"), *router.urls]
+_outline = OutlineViewSet.as_view({"get": "retrieve"})
+urlpatterns = [
+    path("retraining-policy/", _policy, name="retraining-policy"),
+    path("proofreading/subjects/<int:pk>/outline/", _outline, name="outline"),
+    *router.urls,
+]

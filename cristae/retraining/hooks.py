@@ -1,6 +1,7 @@
 from django.http import HttpRequest
 from django.template.loader import render_to_string
 from django.urls import reverse
+from django.utils.safestring import mark_safe
 
 from cristae.annotation.releases.models import Release
 from cristae.platform.accounts.access import Member, member_of
@@ -8,7 +9,7 @@ from cristae.platform.accounts.models import Role
 from cristae.platform.core.registry import Link, NextStep, Stage, add_link, panel, stage
 from cristae.platform.datasets.models import Dataset
 from cristae.retraining.models import Prediction, TrainedModel
-from cristae.retraining.selectors import model_current, models_that_segment, policy_of
+from cristae.retraining.selectors import model_current, model_for_clicks, models_that_segment, policy_of
 
 add_link(Link("Models", "retraining:index", (Role.CURATOR,), order=60))
 
@@ -60,3 +61,11 @@ def segment_panel(request: HttpRequest, dataset: Dataset) -> str:
     predictions = Prediction.objects.filter(dataset=dataset).select_related("model", "dataset", "job")
     context = {"dataset": dataset, "current": current, "predictions": predictions.order_by("-pk")[:10]}
     return render_to_string("retraining/_dataset_panel.html", context, request)
+
+
+@panel("editor", order=10)
+def outline_panel(request: HttpRequest, record: object) -> str:
+    member = member_of(request)
+    if not (member and model_for_clicks(member.project)):
+        return ""
+    return mark_safe('<span id="can-outline" hidden></span>')

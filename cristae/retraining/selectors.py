@@ -1,12 +1,13 @@
 from collections.abc import Sequence
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Subquery
 
 from cristae.annotation.existing_labels.models import LabelSet
 from cristae.annotation.releases.models import Release
 from cristae.platform.accounts.models import Project
 from cristae.platform.datasets.models import Dataset
 from cristae.retraining.models import Comparison, Promotion, RetrainingPolicy, TrainedModel
+from cristae.training.presets import PRESETS
 
 
 def model_current(project: Project) -> TrainedModel | None:
@@ -26,6 +27,15 @@ def models_ready(project: Project) -> QuerySet[TrainedModel]:
 
 def models_that_segment(project: Project) -> QuerySet[TrainedModel]:
     return models_ready(project).exclude(origin=TrainedModel.Origin.PRETRAINED)
+
+
+def model_for_clicks(project: Project) -> TrainedModel | None:
+    """The current model if it can outline a click, and else the newest that can."""
+    able = models_that_segment(project).filter(
+        card__preset__in=[name for name, preset in PRESETS.items() if preset.outlines_clicks]
+    )
+    current = Promotion.objects.filter(project=project).order_by("-pk").values("model")[:1]
+    return able.filter(pk=Subquery(current)).first() or able.first()
 
 
 def comparison_latest(model: TrainedModel) -> Comparison | None:

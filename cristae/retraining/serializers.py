@@ -1,6 +1,7 @@
 from rest_framework import serializers
 
 from cristae.annotation.existing_labels.models import LabelSet
+from cristae.annotation.masks.serializers import MaskField
 from cristae.annotation.releases.models import Release
 from cristae.limits import MAX_BATCH_SUBJECTS
 from cristae.platform.core.fields import InProject
@@ -158,3 +159,12 @@ class RetrainingPolicySerializer(serializers.ModelSerializer):
     class Meta:
         model = RetrainingPolicy
         fields = ["after_masks", "minutes", "promote_if_better"]
+
+
+class ClickSerializer(serializers.Serializer):
+    x = serializers.FloatField(help_text="In pixels of the subject's image, whose first spans 0 to 1.")
+    y = serializers.FloatField()
+
+
+class OutlineSerializer(serializers.Serializer):
+    mask = MaskField()

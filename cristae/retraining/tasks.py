@@ -1,10 +1,20 @@
 from typing import Any
 
+from cristae.annotation.batches.models import Subject
 from cristae.errors import ConflictError
 from cristae.platform.jobs.registry import every, job_kind
 from cristae.platform.jobs.runner import Run
 from cristae.retraining.models import LabelStudy, Prediction, Proposal, TrainedModel
-from cristae.retraining.services import automatic, comparing, predicting, proposing, runs, studies, suggesting
+from cristae.retraining.services import (
+    automatic,
+    comparing,
+    outlining,
+    predicting,
+    proposing,
+    runs,
+    studies,
+    suggesting,
+)
 
 
 def _model(model_id: int) -> TrainedModel:
@@ -68,6 +78,12 @@ def suggest(run: Run) -> dict[str, Any]:
 def retrain(run: Run) -> dict[str, Any]:
     model = automatic.retrain_automatically(project=run.job.project, progress=run.progress)
     return {"model": model and model.pk}
+
+
+@job_kind("click_outline", queue="light")
+def outline(run: Run, subject_id: int, model_id: int, x: float, y: float, question: str) -> dict[str, Any]:
+    subject = Subject.objects.select_related("patch__dataset").get(pk=subject_id)
+    return outlining.click_answer(subject=subject, model=_model(model_id), x=x, y=y)
 
 
 @every(seconds=60)

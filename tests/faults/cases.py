@@ -79,18 +79,19 @@ class Lab:
         self.verify_masks()
         return cut(self.project)
 
-    def training(self):
-        quick = {"iterations": 2, "batch_size": 2, "pretrained": False}
+    def training(self, preset="compact"):
+        quick = {"preset": preset, "iterations": 2, "batch_size": 2, "pretrained": False}
         return runs.model_train_start(release=self.release(), by=self.curator, **quick)
 
-    def model(self):
+    def model(self, preset="compact"):
         """A barely trained model; only the first call trains."""
-        if not _model_files:
-            model = Lab(self.folder, self.stand_in).training()
+        if preset not in _model_files:
+            model = Lab(self.folder, self.stand_in).training(preset)
             finish(model.job)
-            _model_files.update({file.name: file.read_bytes() for file in model.path.iterdir()})
+            _model_files[preset] = {file.name: file.read_bytes() for file in model.path.iterdir()}
         files = [
-            SimpleUploadedFile(name, _model_files[name]) for name in ("card.json", "weights.safetensors")
+            SimpleUploadedFile(name, _model_files[preset][name])
+            for name in ("card.json", "weights.safetensors")
         ]
         return registry.model_upload(**self.as_curator, files=files)
 
@@ -274,6 +275,14 @@ def suggest(lab):
         make_mask(make_subject(dataset, make_patch(dataset, (96, 96)), state=Subject.State.PROOFREADING))
     registry.model_promote(model=lab.model(), by=lab.curator)
     return job_start(kind="objects_suggest", title="Suggesting", **lab.as_curator)
+
+
+@case("click_outline")
+def outline(lab):
+    dataset, model = lab.dataset(), lab.model("recursive-mask")
+    subject = make_subject(dataset, make_patch(dataset, (96, 96)), state=Subject.State.PROOFREADING)
+    click = {"subject_id": subject.pk, "model_id": model.pk, "x": 40, "y": 40, "question": "only"}
+    return job_start(kind="click_outline", title="Outlining", **lab.as_curator, **click)
 
 
 @case("retrain_automatically")

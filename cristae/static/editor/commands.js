@@ -2,6 +2,7 @@
 
 import { classes } from "./classes.js";
 import { fillHoles, grow, relabel, removeSpecks, shrink } from "./operations.js";
+import { CAN_OUTLINE } from "./outline.js";
 
 /**
  * @typedef {object} Command
@@ -19,6 +20,7 @@ import { fillHoles, grow, relabel, removeSpecks, shrink } from "./operations.js"
 /** @type {[string, string, string[], string][]} */
 const TOOLS = [
   ["fix", "Quick fix", ["q"], "Click a ghost to accept it or an object to delete it. Draw round a missed one."],
+  ["outline", "Outline", ["i"], "Click inside a missed object, and the model outlines it."],
   ["brush", "Brush", ["p", "2"], "Paint the selected object. The right button, or a pen's eraser, erases."],
   ["eraser", "Eraser", ["e", "1"], "Drag to erase."],
   ["lasso", "Lasso", ["a"], "Draw round an area to add it to the selected object. The right button erases."],
@@ -60,7 +62,7 @@ export function editingCommands(editor) {
     editor.say("");
   };
   return {
-    Tools: TOOLS.map(([id, name, keys, advice]) =>
+    Tools: TOOLS.filter(([id]) => id !== "outline" || CAN_OUTLINE).map(([id, name, keys, advice]) =>
       button(id, name, keys, () => editor.useTool(id), { advice, pressed: () => editor.toolName === id }),
     ),
     ...(classes.several && { Class: classCommands(editor) }),

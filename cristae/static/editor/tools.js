@@ -4,6 +4,7 @@ import { FreehandInput, PolygonInput, circlePath, strokePath } from "../canvas/p
 import { boxAround, grow } from "../canvas/viewport.js";
 import { classes } from "./classes.js";
 import * as operations from "./operations.js";
+import { ClickOutline } from "./outline.js";
 import { brushPixels, linePixels, polygonPixels } from "./raster.js";
 
 /** @typedef {import("../canvas/gestures.js").Pointer} Pointer */
@@ -37,6 +38,7 @@ export function createTools(editor) {
     });
   return {
     fix: new QuickFix(editor),
+    outline: new ClickOutline(editor),
     brush: new Brush(editor, false),
     eraser: new Brush(editor, true),
     lasso: onTrace((points, { secondary }) => editor.paint(polygonPixels(editor.mask, points), secondary)),
