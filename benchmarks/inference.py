@@ -74,7 +74,9 @@ class Study:
         path = self.mitonet or self.folder / "mitonet.pth"
         if not self.mitonet:
             preset, pairs = PRESETS["compact"], find_pairs(self._data())
-            preset = replace(preset, augmentation=replace(preset.augmentation, crop_size=128))
+            preset = replace(
+                preset, augmentation=replace(preset.augmentation, crop_size=128), foreground_share=0
+            )
             chances = np.full(len(pairs), 1 / len(pairs))
             lesson = LabelledLesson(preset, Examples(pairs, silent), chances, {"simulated": 1.0}, 2)
             peer.export_mitonet(path, lesson, 1 if self.quick else 150)

@@ -9,7 +9,7 @@ the `--jobs` a core to itself. Speed is that of segmenting the 20 slices of `epf
 import json
 import multiprocessing
 import os
-import sys
+import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -19,15 +19,14 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from _report import DATA, Row, parser, print_table
+from _training import FOLDERS, TESTING, TRAINING, binned, binned_stacks
 
 from cristae import training
-from cristae.imaging import open_labels, open_volume
+from cristae.imaging import open_volume
 from cristae.imaging.cem import CLASSES_FILE, mask_folders, write_classes
-from cristae.imaging.patches import bin_pixels
 from cristae.instances.classes import DEFAULT_CLASSES, LabelClass, classes_to_json
 
-FOLDERS = {"epfl": "epfl/stack", "vnc": "vnc", "sbem": "sbem"}
-PARTS = {"train": slice(0, 14), "test": slice(16, 20)}
+PARTS = {"train": TRAINING, "test": TESTING}
 TARGET_IOU = 0.7
 WITH_ALL_CLASSES = ("hybrid-2d3d", "resnet-unet")
 # The grey levels of vnc/classes. Its mitochondria have masks of their own.
@@ -39,17 +38,11 @@ VNC_LEVELS = {
 }
 
 
-def binned(stack: np.ndarray) -> np.ndarray:
-    return np.stack([bin_pixels(plane, 2) for plane in stack])
-
-
 def write_data(root: Path) -> None:
     """`root/<one or all>/<train or test>`, as CEM-MitoLab folders of stacks."""
     for name, place in FOLDERS.items():
-        volume = open_volume(DATA / "em" / place / "images")
-        masks = open_labels(DATA / "em" / place / "mitochondria", like=volume)[...] > 0
-        layers = {DEFAULT_CLASSES[0]: binned(masks.astype(np.float32)) >= 0.5}
-        image = binned(volume[...])
+        image, masks = binned_stacks(name)
+        layers = {DEFAULT_CLASSES[0]: masks}
         _write_source(root / "one", name, image, layers)
         if name == "vnc":
             grey = open_volume(DATA / "em" / place / "classes")[...]
@@ -105,9 +98,8 @@ def main() -> None:
     options.add_argument("--iterations", type=int, help="stop after this many steps, if that is sooner")
     options.add_argument("--jobs", type=int, default=2, help="presets to train at a time")
     options.add_argument("--one-class", action="store_true", help="teach every preset mitochondria alone")
+    options.add_argument("--keep", type=Path, help="a folder to leave the models in")
     arguments = options.parse_args()
-    if not (DATA / "em").is_dir():
-        sys.exit(f"This benchmark needs the reference data; set CRISTAE_DATA (nothing at {DATA}).")
     names = arguments.rows
     if arguments.quick and len(names) == len(training.PRESETS):
         names = [name for name in names if training.PRESETS[name].size == "small"]
@@ -124,6 +116,8 @@ def main() -> None:
             one_class=arguments.one_class,
         )
         print_table(row for rows in pool.map(run, names) for row in rows)
+        for name in names if arguments.keep else ():
+            shutil.copytree(Path(folder) / name, arguments.keep / name, dirs_exist_ok=True)
 
 
 if __name__ == "__main__":

@@ -1,32 +1,27 @@
-"""Accuracy of the `compact` preset on real EM, binned by 2, after a fixed time of training.
+"""Accuracy of the `compact` preset on real EM, binned by 2.
 
 Slices 0 to 13 of each stack train, and 16 to 19 test. Scores are in 2D, pooled over those four, and an object
-of the truth is a connected piece of its binary mask. Run it alone: training is by the clock.
+of the truth is a connected piece of its binary mask. Run it alone: the first two rows train by the clock.
 
     joint      10 minutes on all three datasets
-    transfer   for each dataset, 2.5 minutes on the other two, then 3 on 64 of its own patches (16.5 in all)
-    choice     48 labelled patches, of which 36 are chosen by uncertainty or at random, twice over (4 in all)
-    swav       half a minute on 48 patches, with and without 1.5 of SwAV before it (5 in all)
+    transfer   for each dataset, 800 steps on the other two, then 3 minutes on 64 of its own patches
+    choice     48 labelled patches, of which 36 are chosen by uncertainty or at random, twice over
+    swav       150 steps on 48 patches, with and without 300 of SwAV before them
 """
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from _report import DATA, Row, parser, print_table
-from _training import write_source
+from _report import Row, parser, print_table
+from _training import FOLDERS, TESTING, TRAINING, binned_stacks, write_source
 
-from cristae.imaging import open_labels, open_volume
-from cristae.imaging.patches import bin_pixels
 from cristae.training import TrainingSettings, least_sure, load_model, predict, pretrain, score_model, train
 
-FOLDERS = {"epfl": "epfl/stack", "vnc": "vnc", "sbem": "sbem"}
 TARGETS = {"epfl": 0.88, "vnc": 0.80, "sbem": 0.80}
-TRAINING, TESTING = slice(0, 14), slice(16, 20)
 PATCH = 224
 # What the crowd is shown, 224 pixels, once binned.
 SUBJECT = 112
@@ -37,13 +32,8 @@ class Study:
         self.folder, self.quick = folder, quick
         self.pool: list[tuple[str, tuple[np.ndarray, np.ndarray]]] = []
         random = np.random.default_rng(0)
-        for name, place in FOLDERS.items():
-            images = open_volume(DATA / "em" / place / "images")
-            masks = open_labels(DATA / "em" / place / "mitochondria", like=images)
-            pairs = [
-                (bin_pixels(image, 2), (bin_pixels((mask > 0).astype(np.float32), 2) >= 0.5).astype(np.uint8))
-                for image, mask in zip(images, masks, strict=True)
-            ]
+        for name in FOLDERS:
+            pairs = list(zip(*binned_stacks(name), strict=True))
             write_source(folder / "train" / name, pairs[TRAINING])
             write_source(folder / "test" / name, pairs[TESTING])
             patches = [_patch(pairs[TRAINING], PATCH, random) for _ in range(64)]
@@ -51,13 +41,11 @@ class Study:
             write_source(folder / "patches" / name, patches)
             write_source(folder / "few" / name, patches[:16])
 
-    def settings(self, minutes: float, *, pretrained: bool = True) -> TrainingSettings:
-        return TrainingSettings(
-            preset="compact", minutes=minutes, iterations=2 if self.quick else None, pretrained=pretrained
-        )
+    def settings(self, *, steps: int | None = None, **more: Any) -> TrainingSettings:
+        return TrainingSettings(preset="compact", iterations=2 if self.quick else steps, **more)
 
     def joint(self) -> Iterator[Row]:
-        card = train(self.folder / "train", self.folder / "joint", self.settings(10))
+        card = train(self.folder / "train", self.folder / "joint", self.settings(minutes=10))
         yield "steps in 10 minutes", f"{card.steps} ({card.device})", "", None
         for name, score in score_model(
             load_model(self.folder / "joint"), self.folder / "test"
@@ -77,14 +65,14 @@ class Study:
                 self.folder / f"{part}-{name}" for part in ("without", "general", "tuned")
             )
             shutil.copytree(self.folder / "train", others, ignore=shutil.ignore_patterns(name))
-            train(others, general, self.settings(2.5))
+            train(others, general, self.settings(steps=800))
             unseen.append(self._iou(general, name))
-            yield f"2.5 minutes on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
-            train(self.folder / "patches" / name, tuned, self.settings(3), start_from=general)
+            yield f"trained on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
+            train(self.folder / "patches" / name, tuned, self.settings(minutes=3), start_from=general)
             iou = self._iou(tuned, name)
             yield f"then 3 minutes on 64 patches: {name}, IoU", f"{iou:.3f}", ">= 0.8", iou >= 0.8
         mean = float(np.mean(unseen))
-        yield "2.5 minutes on the other two: mean IoU", f"{mean:.3f}", ">= 0.6", mean >= 0.6
+        yield "trained on the other two: mean IoU", f"{mean:.3f}", ">= 0.6", mean >= 0.6
 
     def choice(self) -> Iterator[Row]:
         sources = [source for source, _ in self.pool]
@@ -92,7 +80,7 @@ class Study:
             random = np.random.default_rng(seed)
             # With made-up uncertainties, the same rule draws at random with the same balance.
             first = least_sure(random.random(len(sources)), sources, 12)
-            model = load_model(self._train_on(first, 0.5))
+            model = load_model(self._train_on(first, 100))
             rest = [index for index in range(len(sources)) if index not in first]
             figures = []
             for doubts in (
@@ -100,7 +88,7 @@ class Study:
                 random.random(len(rest)),
             ):
                 chosen = [rest[n] for n in least_sure(doubts, [sources[index] for index in rest], 36)]
-                figures.append(self._mean_iou(self._train_on(first + chosen, 0.75)))
+                figures.append(self._mean_iou(self._train_on(first + chosen, 200)))
             yield (
                 f"mean IoU, least sure and random patches, draw {seed}",
                 "{:.3f}, {:.3f}".format(*figures),
@@ -111,25 +99,25 @@ class Study:
     def swav(self) -> Iterator[Row]:
         for start, pretrained in (("scratch", False), ("ImageNet", True)):
             encoder, model = self.folder / "encoder", self.folder / "model"
-            pretrain(self.folder / "patches", encoder, self.settings(1.5, pretrained=pretrained))
+            pretrain(self.folder / "patches", encoder, self.settings(steps=300, pretrained=pretrained))
             figures = []
             for start_from in (None, encoder):
                 train(
                     self.folder / "few",
                     model,
-                    self.settings(0.5, pretrained=pretrained),
+                    self.settings(steps=150, pretrained=pretrained),
                     start_from=start_from,
                 )
                 figures.append(self._mean_iou(model))
             yield f"mean IoU from {start}, without and with SwAV", "{:.3f}, {:.3f}".format(*figures), "", None
 
-    def _train_on(self, chosen: list[int], minutes: float) -> Path:
+    def _train_on(self, chosen: list[int], steps: int) -> Path:
         data = Path(tempfile.mkdtemp(dir=self.folder))
         for name in FOLDERS:
             write_source(
                 data / name, [self.pool[index][1] for index in chosen if self.pool[index][0] == name]
             )
-        train(data, self.folder / "model", replace(self.settings(minutes), scale=1))
+        train(data, self.folder / "model", self.settings(steps=steps, scale=1))
         return self.folder / "model"
 
     def _mean_iou(self, model: Path) -> float:
@@ -149,8 +137,6 @@ def _patch(
 
 def main() -> None:
     arguments = parser(__doc__, ["joint", "transfer", "choice", "swav"]).parse_args()
-    if not (DATA / "em").is_dir():
-        sys.exit(f"This benchmark needs the reference data; set CRISTAE_DATA (nothing at {DATA}).")
     with tempfile.TemporaryDirectory() as folder:
         study = Study(Path(folder), quick=arguments.quick)
         print_table(row for name in arguments.rows for row in getattr(study, name)())

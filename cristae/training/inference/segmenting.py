@@ -1,7 +1,7 @@
 """From an image and a model to labels."""
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +113,9 @@ def predict(
         raise InputError(f"{volume.name} has {len(volume)} slices; a prediction is of one image.")
     plan = make_plan(volume, model.card, "2d", settings, window)
     (answer,) = slice_answers(volume, plan.scales[1:], model, plan)
-    labels = model.coding.decode(answer, volume.shape[1:], plan.min_logit)
+    # Faint objects stay: the caller has their confidences, and it is easier to drop one than to draw it.
+    coding = replace(model.coding, preset=replace(model.preset, min_confidence=0))
+    labels = coding.decode(answer, volume.shape[1:], plan.min_logit)
     drop_small_objects(labels[np.newaxis], plan)
     inside = labels > 0
     logits = np.stack([enlarged(plane, labels.shape)[inside] for plane in answer.logits])
