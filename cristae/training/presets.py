@@ -54,6 +54,8 @@ class Preset:
     tile_size: int = 1024
     foreground_share: float = 0.0
     """The share of crops that are drawn again when they hold no label."""
+    follows_errors: bool = False
+    """Whether, with one class, crops are drawn where the network was wrong instead. For 2D presets."""
     equalises: bool = False
     """Whether slices go through CLAHE first."""
     has_helper_classes: bool = False
@@ -67,8 +69,6 @@ class Preset:
     """Whether the `centres` coding parts a piece only where its offsets turn away from each other."""
     min_confidence: float = 0.0
     """An object smaller than a typical one is dropped unless its mean probability reaches this."""
-    settling_share: float = 0.0
-    """The last part of a run, in which batch norms use the fixed statistics that inference will."""
 
     @property
     def is_3d(self) -> bool:
@@ -99,9 +99,9 @@ _COMPACT = Preset(
     context=128,
     shape={"depths": (1, 1, 1)},
     foreground_share=0.5,
+    follows_errors=True,
     needs_seam=True,
     min_confidence=0.8,
-    settling_share=0.25,
 )
 _SMALL = Preset(
     name="",

@@ -1,6 +1,5 @@
 """The editor's click-to-outline tool, from the pointer to a worker and back."""
 
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect

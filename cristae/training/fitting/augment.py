@@ -1,6 +1,7 @@
 """Random crops of an image and its labels: zoomed, turned, flipped and relit."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
@@ -17,9 +18,39 @@ def random_crop(
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Grey levels as float32, and their labels. Unzoomed, one pixel of the crop spans `scale` pixels."""
-    low, high = recipe.zoom_range
-    step = scale / random.uniform(low, high)
-    points = _crop_points(image.shape, recipe.crop_size, step, random)
+    return cut_crop(image, labels, recipe, *place_crop(image.shape, recipe, scale, random), random)
+
+
+def place_crop(
+    shape: tuple[int, ...],
+    recipe: Augmentation,
+    scale: float,
+    random: np.random.Generator,
+    centre: Sequence[float] | np.ndarray | None = None,
+) -> tuple[np.ndarray, float]:
+    """Where each pixel of a crop lies in the image, whose first pixel spans 0 to 1, and how far apart."""
+    size, step = recipe.crop_size, scale / random.uniform(*recipe.zoom_range)
+    if centre is None:
+        # It may come near an edge, so that the edges of an image are seen about as often as its middle.
+        margins = [min(size * step / 4, side / 2) for side in shape]
+        centre = [random.uniform(margin, side - margin) for margin, side in zip(margins, shape, strict=True)]
+    angle = random.uniform(0, 2 * math.pi)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    along = (np.arange(size, dtype=np.float32) - (size - 1) / 2) * step
+    # With every angle allowed, one flip gives all the mirror images.
+    rows, columns = along[:, None], along[None, :: random.choice([-1, 1])]
+    y, x = map(float, centre)
+    return np.stack([y + cosine * rows - sine * columns, x + sine * rows + cosine * columns]), step
+
+
+def cut_crop(
+    image: np.ndarray,
+    labels: np.ndarray | None,
+    recipe: Augmentation,
+    points: np.ndarray,
+    step: float,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
     limits = np.array(image.shape, np.float32)[:, None, None]
     outside = ((points < 0) | (points >= limits)).any(0)
     points = limits - np.abs(points % (2 * limits) - limits)
@@ -30,19 +61,6 @@ def random_crop(
     if not recipe.mirror_edges:
         grey[outside], cropped[outside] = 0, 0
     return grey, cropped
-
-
-def _crop_points(shape: tuple[int, ...], size: int, step: float, random: np.random.Generator) -> np.ndarray:
-    """Where each pixel of the crop lies in the image, whose first pixel spans 0 to 1."""
-    # The centre may come near an edge, so that the edges of an image are seen about as often as its middle.
-    margins = [min(size * step / 4, side / 2) for side in shape]
-    centre = [random.uniform(margin, side - margin) for margin, side in zip(margins, shape, strict=True)]
-    angle = random.uniform(0, 2 * math.pi)
-    cosine, sine = math.cos(angle), math.sin(angle)
-    along = (np.arange(size, dtype=np.float32) - (size - 1) / 2) * step
-    # With every angle allowed, one flip gives all the mirror images.
-    rows, columns = along[:, None], along[None, :: random.choice([-1, 1])]
-    return np.stack([centre[0] + cosine * rows - sine * columns, centre[1] + sine * rows + cosine * columns])
 
 
 def _interpolate(image: np.ndarray, points: np.ndarray, step: float) -> np.ndarray:

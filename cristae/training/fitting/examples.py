@@ -43,6 +43,7 @@ class Examples:
         """For each slice, the positions of those that it is stacked with."""
         self.areas: dict[str, list[int]] = {pair.source: [] for pair in pairs}
         """Of the objects of the first class that has objects."""
+        self.shapes: list[tuple[int, ...]] = []
         self.class_pixels = np.zeros(len(self.classes) + 1, np.int64)
         """Of the background, and then of each class."""
         self._outlines = {source: np.zeros((2, len(self.class_pixels))) for source in self.areas}
@@ -52,6 +53,7 @@ class Examples:
         for index, pair in enumerate(self.pairs):
             progress(index / len(pairs), f"Checking image {index + 1} of {len(pairs)}")
             image, labels = pair.read()
+            self.shapes.append(image.shape)
             pieces = self._measure(pair.source, labels)
             # Pieces say as much in fewer bits, unless labels carry classes or run through a stack.
             labels = pieces if self.classes == DEFAULT_CLASSES and not pair.stack else labels

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from pickle import UnpicklingError
@@ -15,6 +16,7 @@ from torch import Tensor, distributed, nn
 from cristae.errors import CristaeError
 from cristae.files import staged
 from cristae.training.devices import Device
+from cristae.training.fitting.difficulty import Difficulty
 from cristae.training.settings import TrainingSettings
 from cristae.training.steps import Step
 
@@ -44,7 +46,8 @@ class Run:
     checkpoint: Path
     fingerprint: str
     """A checkpoint is resumed only by a run with the same fingerprint."""
-    settling_share: float = 0.0
+    difficulty: Difficulty | None = None
+    """What the lesson draws its crops by. It is told of the network's errors, and checkpointed."""
 
 
 def one_cycle(fraction: float, warmup_share: float) -> tuple[float, float]:
@@ -107,9 +110,7 @@ class Trainer:
         rate, momentum = one_cycle(fraction, self._run.warmup_share)
         for group in self._optimiser.param_groups:
             group.update(lr=rate * self._run.learning_rate, betas=(momentum, 0.999))
-        if fraction > 1 - self._run.settling_share:
-            self._fix_norms()
-        with self._device.autocast():
+        with self._device.autocast(), self._recording_errors():
             terms = module(*batch)
         losses = {name: term.item() for name, term in terms.items()}
         if not math.isfinite(sum(losses.values())):
@@ -120,11 +121,9 @@ class Trainer:
         self._scaler.update()
         return losses
 
-    def _fix_norms(self) -> None:
-        """Small batches of mixed sources have noisy statistics, so the weights settle on the fixed ones."""
-        for module in self._objective.modules():
-            if isinstance(module, nn.BatchNorm2d):
-                module.eval()
+    def _recording_errors(self) -> AbstractContextManager[None]:
+        difficulty = self._run.difficulty
+        return difficulty.watching(self._objective.get_submodule("network")) if difficulty else nullcontext()
 
     def _fraction_done(self) -> float:
         settings = self._run.settings
@@ -146,6 +145,7 @@ class Trainer:
             "seconds": self.seconds,
             "objective": self._objective.state_dict(),
             "optimiser": self._optimiser.state_dict(),
+            "errors": self._run.difficulty and torch.from_numpy(self._run.difficulty.errors),
         }
         with staged(self._run.checkpoint) as draft, draft.open("wb") as file:
             torch.save(state, file)
@@ -159,3 +159,5 @@ class Trainer:
             self._objective.load_state_dict(state["objective"])
             self._optimiser.load_state_dict(state["optimiser"])
             self.steps, self.seconds = state["steps"], state["seconds"]
+            if self._run.difficulty:
+                self._run.difficulty.errors[...] = state["errors"].cpu().numpy()

@@ -1,6 +1,6 @@
 """Learning from labelled images."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from cristae.training.codings import CODINGS
-from cristae.training.fitting.augment import random_crop
+from cristae.training.fitting.augment import cut_crop, place_crop, random_crop
+from cristae.training.fitting.difficulty import Difficulty
 from cristae.training.fitting.examples import Examples
 from cristae.training.networks import Network, build_network
 from cristae.training.networks.base import normalise
@@ -17,6 +18,9 @@ from cristae.training.presets import Preset
 _TRIES_FOR_FOREGROUND = 4
 # A 3D network sees a lone image as a block that repeats it, so it learns from some such blocks too.
 _FLAT_BLOCK_SHARE = 0.15
+
+_Block = tuple[int, np.ndarray, np.ndarray]
+"""The position of an example, and the grey levels and labels cut from it."""
 
 
 class Supervised(nn.Module):
@@ -36,6 +40,7 @@ class LabelledLesson:
     source_scales: dict[str, float]
     batch_size: int
     helper_classes: Sequence[str] = ()
+    difficulty: Difficulty | None = None
 
     def objective(self) -> Supervised:
         return Supervised(build_network(self.preset, len(self.examples.classes)))
@@ -47,11 +52,25 @@ class LabelledLesson:
             self.preset, examples.classes, self.helper_classes, examples.class_pixels.tolist()
         )
         images, planes = [], []
-        for index in random.choice(len(self.probabilities), self.batch_size, p=self.probabilities):
-            image, labels = self._block(index, random)
+        blocks = self._hard_blocks(self.difficulty, random) if self.difficulty else self._blocks(random)
+        for index, image, labels in blocks:
             images.append(image)
             planes.append(coding.targets(labels, examples.pairs[index].labelled))
         return normalise(torch.from_numpy(np.stack(images))), torch.from_numpy(np.concatenate(planes))
+
+    def _hard_blocks(self, difficulty: Difficulty, random: np.random.Generator) -> Iterator[_Block]:
+        recipe = self.preset.augmentation
+        for index, centre in difficulty.draw(self.probabilities, self.batch_size, random):
+            image, labels = self.examples[index]
+            scale = self.source_scales[self.examples.pairs[index].source]
+            points, step = place_crop(image.shape, recipe, scale, random, centre)
+            image, labels = cut_crop(image, labels, recipe, points, step, random)
+            difficulty.expect(index, points, labels > 0)
+            yield index, image[None], labels[None]
+
+    def _blocks(self, random: np.random.Generator) -> Iterator[_Block]:
+        for index in random.choice(len(self.probabilities), self.batch_size, p=self.probabilities):
+            yield index, *self._block(index, random)
 
     def _block(self, index: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         if not self.preset.is_3d and not self.preset.foreground_share:

@@ -16,6 +16,7 @@ from cristae.progress import Progress, portion, silent
 from cristae.training.card import ModelCard, read_card
 from cristae.training.destinations import require_model_destination
 from cristae.training.devices import choose_device
+from cristae.training.fitting.difficulty import Difficulty
 from cristae.training.fitting.examples import Examples, choose_scaling, source_probabilities
 from cristae.training.fitting.loop import Run
 from cristae.training.fitting.running import complete
@@ -104,15 +105,17 @@ def train(
         sources = [one.source for one in examples.pairs]
         probabilities = source_probabilities(sources, settings.gamma or 0)
         batch_size = settings.batch_size or preset.batch_size
+        difficulty = None
+        if preset.follows_errors and len(classes) == 1:
+            difficulty = Difficulty(examples.shapes, [scaling.source_scales[source] for source in sources])
         lesson = LabelledLesson(
-            preset, examples, probabilities, scaling.source_scales, batch_size, helper_classes
+            preset, examples, probabilities, scaling.source_scales, batch_size, helper_classes, difficulty
         )
         if start.parent and start.parent.origin == "imported":
             recentre_norms(start.network, lesson.batch(np.random.default_rng(settings.seed))[0])
 
-        identity = repr(
-            (settings, scaling, classes, examples.sha256, start.parent_sha256, start.encoder_weights)
-        )
+        sources_of_weights = start.parent_sha256, start.encoder_weights
+        identity = repr((settings, preset, scaling, classes, examples.sha256, *sources_of_weights))
         run = Run(
             lesson,
             share_of_run(settings, 1 - IMITATION_SHARE) if imitation else settings,
@@ -121,7 +124,7 @@ def train(
             preset.warmup_share,
             folder / "checkpoint",
             identity,
-            preset.settling_share,
+            difficulty,
         )
         facts = complete(
             run, Supervised(start.network), start, device, portion(progress, 0.03, 0.96), on_step
