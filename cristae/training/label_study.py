@@ -110,7 +110,7 @@ def share_of(slices: Sequence[Slice], filled: Sequence[bool], share: float, seed
     random = np.random.default_rng(seed)
     runs = list(consecutive_runs(slices))
     shuffled = [runs[index] for index in random.permutation(len(runs))]
-    queues = defaultdict(list)
+    queues: dict[str, list[int]] = defaultdict(list)
     for run in sorted(shuffled, key=lambda run: not any(filled[index] for index in run)):
         first = next((index for index in run if filled[index]), run.start)
         queues[slices[first].source] += [*range(first, run.stop), *reversed(range(run.start, first))]

@@ -126,7 +126,13 @@ _SMALL_RESIDUAL = {"widths": (12, 24, 40), "reaches": ((1, 1), (1, 3), (1, 3, 1)
 def _in_two_sizes(small: Preset, *, crop_size: int, **paper: Any) -> Preset:
     """`paper` holds what differs at the paper's size, whose network takes no keywords."""
     augmentation = replace(small.augmentation, crop_size=crop_size, contrast=0.2, noise=0.0)
-    defaults = {"size": "paper", "shape": {}, "object_diameter": None, "context": 128, "weight_decay": 0.01}
+    defaults: dict[str, Any] = {
+        "size": "paper",
+        "shape": {},
+        "object_diameter": None,
+        "context": 128,
+        "weight_decay": 0.01,
+    }
     return replace(small, paper=replace(small, augmentation=augmentation, **defaults | paper))
 
 

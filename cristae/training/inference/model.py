@@ -66,7 +66,8 @@ class Model:
             whole[..., : -(-height // stride), : -(-width // stride)]
             for whole, stride in zip(wholes, strides, strict=True)
         )
-        return [Answer(*parts, self.network.networks()) for parts in zip(*unpadded, images, strict=True)]
+        networks = self.network.networks()
+        return [Answer(*parts)._replace(networks=networks) for parts in zip(*unpadded, images, strict=True)]
 
     def fields(self, images: np.ndarray, min_logit: float, *, tile_size: int = TILE_SIZE) -> list[Fields]:
         """The `answers` of a Panoptic-DeepLab for its first class, head by head."""

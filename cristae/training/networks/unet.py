@@ -67,7 +67,7 @@ class Block(nn.Module):
             features = layer(with_neighbours(features, depth) if reach > 1 else features)
             if first is None:
                 first = features = functional.dropout(features, self.dropout, self.training)
-        return features + first if self.residual else features
+        return features + first if self.residual and first is not None else features
 
 
 class UNet(nn.Module):
