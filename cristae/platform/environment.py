@@ -39,7 +39,7 @@ def database() -> dict[str, Any]:
     if not (given := os.environ.get("DATABASE_URL", "").strip()):
         return {}
     with suppress(ValueError):
-        found = dict(dj_database_url.parse(given))
+        found: dict[str, Any] = dict(dj_database_url.parse(given))
         if found["ENGINE"].endswith("sqlite3"):
             return found
         if found["ENGINE"].endswith(("postgresql", "postgis")):

@@ -56,7 +56,8 @@ class ModelCard:
     weights_sha256: str = ""
 
     def __post_init__(self) -> None:
-        preset_named(self.preset, self.size)
+        if self.recipe.name != self.preset:
+            raise InputError(f"{self.preset} has no {self.size} size.")
         names = {label_class.name for label_class in self.classes}
         if self.helper_classes and not len(self.helper_classes) == len(names & {*self.helper_classes}) == 3:
             raise InputError("Its helper classes are not three of its classes.")

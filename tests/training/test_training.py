@@ -227,9 +227,9 @@ def test_sources_are_brought_to_one_pixel_size():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer Cristae"),
+        ({"format_version": 3}, "newer Cristae"),
         ({"preset": "unheard-of"}, "no preset"),
-        ({"preset": "mitonet"}, "weights of a mitonet"),
+        ({"preset": "mitonet", "size": "paper"}, "weights of a mitonet"),
         ({"scale": None}, "damaged"),
         ({"weights_sha256": "0"}, "checksum"),
     ],

@@ -35,7 +35,7 @@ class ClassificationFilterSerializer(DatedFilters):
     batch = IdField(source="subject__batch")
     subject = IdField()
     annotator = IdField()
-    source = serializers.ChoiceField(Batch.Channel.choices)
+    source = serializers.ChoiceField(Batch.Channel.choices)  # type: ignore[assignment]
     counted = serializers.BooleanField()
 
 

@@ -72,7 +72,7 @@ def report_for(identities: QuerySet[Annotator]) -> Report:
         by_reference={name: by_reference[name] for name in Score.Reference.values if name in by_reference},
         commonest_mistake=for_any_class(mistake) if mistake and classes != DEFAULT_CLASSES else mistake,
         classes=classes,
-        confusion=pooled(confusions, classes) if len(classes) > 1 else None,
+        confusion=pooled(filter(None, confusions), classes) if len(classes) > 1 else None,
         trend=personal_trend(scores.filter(is_best=True)),
     )
 

@@ -67,7 +67,7 @@ def class_agreement(project: Project, *, batch: Batch | None = None, reference: 
     totals: dict[int, np.ndarray] = defaultdict(lambda: pooled([], classes).pixels)
     answers = Counter[int]()
     for person, counts in scores.values_list("annotator", "confusion").iterator():
-        _add(totals[person], counts)
+        _add(totals[person], counts or [])
         answers[person] += 1
     people = {one.pk: one for one in Annotator.objects.filter(project=project)}
     return ClassAgreement(

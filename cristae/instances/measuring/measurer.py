@@ -89,7 +89,7 @@ def measure(
         if other is not None and tuple(other.shape) != tuple(labels.shape):
             raise InputError(f"The {name} must have the labels' shape, {labels.shape}, not {other.shape}.")
     if images is None and labels.shape[0] == 1:
-        images = [("", *labels.shape[1:])]
+        images = [("", labels.shape[1], labels.shape[2])]
     dimensions = 2 if images else 3
     table = Measurements(dimensions, usable_size(voxel_size_nm, dimensions))
     contacts = None if contacts is None else View(contacts, lambda block: block > 0)

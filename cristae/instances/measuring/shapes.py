@@ -1,5 +1,6 @@
 """What can be measured on one object alone."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,9 @@ def shape_of(runs: Runs, voxel_size_nm: tuple[float, ...]) -> tuple[dict[str, An
         "sphericity": min(1.0, float(np.cbrt(36 * np.pi * size**2)) / boundary),
         "nanotunnel": has_nanotunnel(profiles),
     }
-    for name, statistic in {"mean": np.mean, "sd": np.std, "min": np.min, "max": np.max}.items():
-        values[f"cross_section_{name}_nm2"] = float(statistic(sections)) if len(sections) else None
+    figures = (sections.mean(), sections.std(), sections.min(), sections.max()) if len(sections) else ()
+    for name, figure in zip_longest(("mean", "sd", "min", "max"), map(float, figures)):
+        values[f"cross_section_{name}_nm2"] = figure
     return values, profiles
 
 

@@ -28,7 +28,7 @@ def find_tip(
     is_behind = depths >= cells.radius(sections)
     shoulder = int(is_behind.argmax() if is_behind.any() else sections.argmax())
     section = max(sections[shoulder], 1e-9)
-    radius = float(cells.radius(section))
+    radius = float(cells.radius(np.asarray(section)))
     start = farthest - depths[shoulder]
     beyond = np.clip((along - start) / cells.width_nm + 0.5, 0, 1) @ sizes
     level = min(start + beyond / section, farthest + cells.width_nm / 2)

@@ -39,7 +39,7 @@ class AuditViewSet(mixins.ListModelMixin, AdminViewSet):
     serializer_class = AuditEntrySerializer
     filters = selectors.EntryFilters
 
-    def paginate_queryset(self, queryset: Any) -> list[Entry]:
+    def paginate_queryset(self, queryset: Any) -> list[Any]:
         return selectors.with_usernames(super().paginate_queryset(queryset) or [])
 
 

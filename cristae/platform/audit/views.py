@@ -17,7 +17,9 @@ def index(request: HttpRequest, admin: User) -> HttpResponse:
     try:
         page = page_of(request, selectors.EntryFilters.narrow(selectors.entries(), request.GET))
     except ValidationError as error:
-        raise InputError(f"The log cannot be filtered by that {' or '.join(error.detail)}.") from None
+        raise InputError(
+            f"The log cannot be filtered by that {' or '.join(map(str, error.detail))}."
+        ) from None
     context = {
         "page": page,
         "entries": selectors.with_usernames(page),

@@ -30,7 +30,7 @@ class _Slot(Expression):
         super().__init__(output_field=IntegerField())
         self.name = name
 
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         return "%s", [self]
 
 
@@ -114,7 +114,7 @@ def _cursor(keep_plan: bool) -> Iterator[Any]:
 
         # Django's own cursors write values into the text, so no two statements are alike.
         link, usual = connection.connection, connection.connection.prepare_threshold
-        cursor.cursor, link.prepare_threshold = ServerBindingCursor(link), 0
+        cursor.cursor, link.prepare_threshold = ServerBindingCursor(link), 0  # type: ignore[call-arg]
         try:
             yield cursor
         finally:

@@ -15,8 +15,8 @@ class EvaluationForm(forms.Form):
         required=False,
     )
 
-    def __init__(self, *args: Any, project: Project) -> None:
-        super().__init__(*args, auto_id="evaluate_%s")
+    def __init__(self, data: Any = None, *, project: Project) -> None:
+        super().__init__(data, auto_id="evaluate_%s")
         self.truths: dict[str, dict[str, Any]] = {}
         choices = []
         for dataset in datasets_with_labels(project):

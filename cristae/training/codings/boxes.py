@@ -34,7 +34,7 @@ class Boxes(Coding):
             inside = logits > min_logit
             number = _owner(labels[box][inside], sizes)
             wins = logits > best[box]
-            sizes[number] += np.count_nonzero(wins & (labels[box] != number))
+            sizes[number] += int((wins & (labels[box] != number)).sum())
             labels[box][wins], best[box][wins] = number, logits[wins]
         return connected_instances(labels)
 
