@@ -19,10 +19,12 @@ _OFFSET_WEIGHT = 0.03
 
 
 class Compact(Network):
-    def __init__(self, classes: int = 1, depths: tuple[int, int, int] = (2, 2, 2)) -> None:
+    def __init__(
+        self, classes: int = 1, depths: tuple[int, int, int] = (2, 2, 2), repeats_edges: bool = False
+    ) -> None:
         super().__init__()
         self.encoder = ResNet(depths, bottleneck=False)
-        self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0)
+        self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0, repeats_edges=repeats_edges)
         self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
         self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
         self.semantic_head = EdgeHead(48, classes)

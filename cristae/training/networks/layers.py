@@ -8,13 +8,22 @@ from torch.nn import functional
 
 
 class ConvNorm(nn.Module):
-    """Convolution, batch norm and ReLU, keeping the size apart from `stride`."""
+    """Convolution, batch norm and ReLU. If `padded`, it keeps the size apart from `stride`."""
 
     def __init__(
-        self, inputs: int, outputs: int, kernel: int, *, stride: int = 1, dilation: int = 1, relu: bool = True
+        self,
+        inputs: int,
+        outputs: int,
+        kernel: int,
+        *,
+        stride: int = 1,
+        dilation: int = 1,
+        relu: bool = True,
+        padded: bool = True,
     ) -> None:
         super().__init__()
-        self.conv = nn.Conv2d(inputs, outputs, kernel, stride, dilation * (kernel // 2), dilation, bias=False)
+        padding = dilation * (kernel // 2) if padded else 0
+        self.conv = nn.Conv2d(inputs, outputs, kernel, stride, padding, dilation, bias=False)
         self.norm: nn.Module = nn.BatchNorm2d(outputs)
         self.relu = relu
         nn.init.kaiming_normal_(self.conv.weight, mode="fan_out")
@@ -40,21 +49,39 @@ class SeparableConvNorm(nn.Module):
 
 
 class Aspp(nn.Module):
-    """Atrous spatial pyramid pooling. Without `pooling`, an output depends on nearby pixels only."""
+    """Atrous spatial pyramid pooling. Without `pooling`, an output depends on nearby pixels only.
+
+    In a small crop most taps fall outside it. If they read zeros there, the sums on a whole image are larger
+    than any seen in training; `repeats_edges` keeps them alike.
+    """
 
     def __init__(
-        self, inputs: int, outputs: int, rates: Sequence[int], *, pooling: bool, dropout: float
+        self,
+        inputs: int,
+        outputs: int,
+        rates: Sequence[int],
+        *,
+        pooling: bool,
+        dropout: float,
+        repeats_edges: bool = False,
     ) -> None:
         super().__init__()
         self.branches = nn.ModuleList(
-            [ConvNorm(inputs, outputs, 1), *(ConvNorm(inputs, outputs, 3, dilation=rate) for rate in rates)]
+            [
+                ConvNorm(inputs, outputs, 1),
+                *(ConvNorm(inputs, outputs, 3, dilation=rate, padded=not repeats_edges) for rate in rates),
+            ]
         )
+        self.margins = [0, *(rate * repeats_edges for rate in rates)]
         self.pooled = nn.Conv2d(inputs, outputs, 1, bias=False) if pooling else None
         self.project = ConvNorm((len(self.branches) + pooling) * outputs, outputs, 1)
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, features: Tensor) -> Tensor:
-        scales = [branch(features) for branch in self.branches]
+        scales = [
+            branch(functional.pad(features, [margin] * 4, "replicate") if margin else features)
+            for branch, margin in zip(self.branches, self.margins, strict=True)
+        ]
         if self.pooled is not None:
             whole_image = self.pooled(features.mean((2, 3), keepdim=True)).relu()
             scales.append(torch.empty_like(scales[0]).copy_(whole_image))
