@@ -88,10 +88,11 @@ async def annotate(
         token = turn["subject"]["token"]
         outlines = orjson.Fragment(answers[token][number % len(answers[token])])
         await wait_until(due)
-        answer = {"outlines": outlines, "confidence": 3, "next": True}
+        answer = {"outlines": outlines, "confidence": 3, "next": True, "with_image": True}
         turn = await browser.call("POST", f"/api/v1/classroom/{token}/answer/", answer)
         tally.answers.append((number, token))
-        await browser.call("GET", turn["subject"]["image_url"])
+        if "image" not in turn["subject"]:
+            await browser.call("GET", turn["subject"]["image_url"])
         tally.waits["annotator"].append(time.monotonic() - due)
 
 

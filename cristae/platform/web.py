@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
-from django.urls import get_resolver
+from django.urls import reverse
+from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
 from cristae import limits
@@ -20,6 +21,13 @@ LOOPBACK = "127.0.0.1"
 THREADS = 8
 # Each browser keeps several connections open, and Waitress stops accepting at 100 unless told.
 _CONNECTIONS = 900
+
+
+class _Channel(HTTPChannel):
+    def _flush_some_if_lockable(self, do_close: bool = True) -> None:
+        # Waitress would spin until the sending thread is run again, which on a busy machine can take long.
+        with self.outbuf_lock:
+            super()._flush_some_if_lockable(do_close)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -59,6 +67,7 @@ def run_web(
         max_request_body_size=limits.MAX_FORM_UPLOAD_BYTES,
         **_proxy_options(),
     )
+    server.channel_class = _Channel
     for _ in range(processes - 1):
         keep_running(
             "web process", __name__, str(listener.fileno()), str(threads), pass_fds=[listener.fileno()]
@@ -71,7 +80,8 @@ def run_web(
 
 def _load_everything() -> None:
     """Spare the first visitor the imports, and every later one the garbage collector's walks over them."""
-    get_resolver().reverse_dict  # noqa: B018
+    for name in ("core:home", "api:schema"):
+        reverse(name)
     gc.freeze()
 
 

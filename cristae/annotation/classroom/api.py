@@ -1,3 +1,5 @@
+from base64 import b64encode
+from contextlib import suppress
 from uuid import UUID
 
 from django.http import Http404, HttpResponse
@@ -17,12 +19,14 @@ from cristae.annotation.classes.serializers import LabelClassSerializer
 from cristae.annotation.classroom import selectors, services
 from cristae.annotation.classroom.images import frame_strip
 from cristae.annotation.classroom.models import Assignment
+from cristae.errors import CristaeError
 from cristae.instances.classes import DEFAULT_CLASSES, classes_to_json
 from cristae.platform.accounts.models import Role
 from cristae.platform.core.downloads import image_response
 from cristae.platform.core.viewsets import ProjectViewSet
 from cristae.platform.datasets.pixels import patch_frame_count
 
+IS_BUSY = True
 _by_token = extend_schema(parameters=[OpenApiParameter("token", OpenApiTypes.UUID, "path")])
 
 
@@ -37,6 +41,7 @@ class ClassroomSubjectSerializer(serializers.Serializer):
     image_url = serializers.CharField(
         help_text="The frames, one above the other. Scale each to width and height."
     )
+    image = serializers.CharField(required=False, help_text="With `with_image`: that JPEG, in base64.")
 
 
 class ClassroomTurnSerializer(serializers.Serializer):
@@ -61,6 +66,7 @@ class ClassroomAnswerSerializer(serializers.Serializer):
     )
     confidence = serializers.IntegerField(min_value=1, max_value=5)
     next = serializers.BooleanField(default=False, help_text="Reply as `next` does, which saves a request.")
+    with_image = serializers.BooleanField(default=False, help_text="Include its image, which saves another.")
 
 
 class ClassroomViewSet(ProjectViewSet):
@@ -79,10 +85,13 @@ class ClassroomViewSet(ProjectViewSet):
     @action(detail=False, methods=["post"])
     def next(self, request: Request) -> Response:
         """The subject that the caller has in hand, else a new one. It is null when none is left for them."""
+        return self._turn(with_image=False)
+
+    def _turn(self, *, with_image: bool) -> Response:
         assignment = services.assignment_next(member=self.member)
         subject = assignment and assignment.subject
         answered = selectors.answers_given(self.member)
-        return Response({"subject": subject and _described(subject), "answered": answered})
+        return Response({"subject": subject and _described(subject, with_image), "answered": answered})
 
     @_by_token
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
@@ -96,9 +105,9 @@ class ClassroomViewSet(ProjectViewSet):
     def answer(self, request: Request, token: str) -> Response:
         """Sending it again is harmless: the first answer stands."""
         assignment, answer = self.get_object(), self.validated(ClassroomAnswerSerializer)
-        wants_next = answer.pop("next")
+        wants_next, with_image = answer.pop("next"), answer.pop("with_image")
         services.assignment_answer(assignment=assignment, **answer)
-        return self.next(request) if wants_next else Response(status=204)
+        return self._turn(with_image=with_image) if wants_next else Response(status=204)
 
     @_by_token
     @extend_schema(request=None, responses={204: None})
@@ -108,10 +117,15 @@ class ClassroomViewSet(ProjectViewSet):
         return Response(status=204)
 
 
-def _described(subject: Subject) -> dict[str, object]:
+def _described(subject: Subject, with_image: bool) -> dict[str, object]:
     height, width = subject_shown_shape(subject)
     classes = batch_classes(subject.batch) if subject.batch else DEFAULT_CLASSES
+    image = {}
+    # An image that cannot be read must not hide that the answer was stored. Its own address says why.
+    with suppress(CristaeError, OSError):
+        image = {"image": b64encode(frame_strip(subject.patch)).decode()} if with_image else {}
     return {
+        **image,
         "token": str(subject.token),
         "height": height,
         "width": width,

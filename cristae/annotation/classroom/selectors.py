@@ -71,12 +71,19 @@ def assignments_in_hand(*, annotator: int) -> QuerySet[Assignment]:
 
 
 def answers_given(member: Member) -> int:
-    return sum(_answer_counts(project=member.project.pk, user=member.user.pk))
+    # Not one join: planned while the tables are small, that would scan every annotator for each answer.
+    identities = _identities(project=member.project.pk, user=member.user.pk)
+    return sum(count for annotator in identities for count in _answer_count(annotator=annotator))
 
 
 @compiled
-def _answer_counts(*, project: int, user: int) -> QuerySet:
-    own = Classification.objects.filter(annotator__project=project, annotator__user=user)
+def _identities(*, project: int, user: int) -> QuerySet:
+    return Annotator.objects.filter(project=project, user=user).values_list("pk", flat=True)
+
+
+@compiled
+def _answer_count(*, annotator: int) -> QuerySet:
+    own = Classification.objects.filter(annotator=annotator)
     return own.values("annotator").annotate(count=Count("pk")).values_list("count", flat=True)
 
 

@@ -8,7 +8,7 @@ import { ClassChoice } from "./class-choice.js";
 import { Drawing } from "./drawing.js";
 import { addTools, choiceOf, element } from "./tools.js";
 
-/** @typedef {{token: string, width: number, height: number, frames: number, image_url: string, classes?: LabelClass[]}} Subject */
+/** @typedef {{token: string, width: number, height: number, frames: number, image_url: string, image?: string, classes?: LabelClass[]}} Subject */
 /** @typedef {import("../canvas/classes.js").LabelClass} LabelClass */
 
 const PATIENCE_MS = 45_000;
@@ -69,6 +69,11 @@ async function attempt(step) {
   showState();
 }
 
+/** @param {string} base64 */
+function decoded(base64) {
+  return createImageBitmap(new Blob([Uint8Array.from(atob(base64), (character) => character.charCodeAt(0))]));
+}
+
 /** @param {{subject: Subject | null, answered: number}} [turn] Asked for, unless it came with an answer. */
 async function showNext(turn) {
   [token, isShown] = ["", false];
@@ -80,7 +85,7 @@ async function showNext(turn) {
   if (!subject) return;
   token = subject.token;
   const { width, height } = subject;
-  const strip = await loadImage(subject.image_url);
+  const strip = await (subject.image ? decoded(subject.image) : loadImage(subject.image_url));
   const step = strip.height / subject.frames;
   /** @type {ImageBitmapOptions} */
   const size = { resizeWidth: width, resizeHeight: height, resizeQuality: "high" };
@@ -102,7 +107,7 @@ function submit() {
     polygon.finish();
     const outlines = drawing.outlines.map((outline) => outline.map(({ x, y }) => [x, y]));
     const classes = drawing.byClass ? { outline_classes: drawing.classes } : {};
-    await showNext(await post(`${token}/answer`, { outlines, confidence, ...classes, next: true }));
+    await showNext(await post(`${token}/answer`, { outlines, confidence, ...classes, next: true, with_image: true }));
   });
 }
 
