@@ -1,3 +1,4 @@
+import base64
 import io
 import threading
 from collections import Counter
@@ -17,6 +18,7 @@ from cristae.annotation.crowd.models import Annotator, Classification
 from cristae.annotation.masks.selectors import mask_latest
 from cristae.platform.accounts.access import members_for
 from cristae.platform.datasets.pixels import patch_frames
+from cristae.platform.storage import delete_stored
 from tests.support.crowd import box, classify, gold_copy, open_here, painted, wait_until
 from tests.support.factories import make_batch, make_project, make_user
 
@@ -69,6 +71,20 @@ def test_a_student_learns_only_a_token_and_pixels(dataset, student):
     assert client.post(f"{API}/next/").json() == {"subject": shown, "answered": 0}
     strip = np.array(Image.open(io.BytesIO(client.get(url).content)), float)
     assert np.corrcoef(strip.ravel(), patch_frames(subject.patch).ravel())[0, 1] > 0.99
+
+
+def test_an_answer_can_bring_the_next_image_and_stands_if_that_is_unreadable(dataset, student):
+    open_here(dataset)
+    client, answer = student(), {"outlines": [], "confidence": 3, "next": True, "with_image": True}
+
+    def reply(token):
+        return client.post(f"{API}/{token}/answer/", answer).json()
+
+    second = reply(take(client))["subject"]
+    assert base64.b64decode(second["image"]) == client.get(second["image_url"]).content
+    delete_stored(dataset.storage_key)
+    turn = reply(second["token"])
+    assert (turn["answered"], "image" in turn["subject"]) == (2, False)
 
 
 def test_asking_or_sending_twice_changes_nothing(dataset, student):
