@@ -3,7 +3,7 @@
 networks   image to instances on simulated 512 × 512 images, none of them shrunk (about 3 minutes).
            Without --mitonet, the peer's network is first trained briefly so that it draws real masks.
 stitch     three planes of UroCell labels, stitched and merged (about 1 minute)
-memory     `cristae segment` from Zarr to Zarr on a simulated volume, and on one 10 times as large (about 4)
+memory     `cristae segment` from Zarr to Zarr on a simulated volume, and on one 10 times as large (about 5)
 """
 
 import os
@@ -128,7 +128,7 @@ class Study:
 
     def memory(self) -> Iterator[Row]:
         tile = synthetic_volume((16, 512, 512), seed=7)[0]
-        depth, side = (8, 128) if self.quick else (192, 1024)
+        depth, side = (8, 128) if self.quick else (128, 1024)
         results = []
         for factor in (1, 10):
             image, labels = self.folder / "image.zarr", self.folder / "labels.zarr"

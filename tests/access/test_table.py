@@ -8,12 +8,14 @@ import io
 import os
 import shutil
 
+import numpy as np
 import pytest
 from django.db import transaction
 from django.test import Client
 
 from cristae.annotation.zooniverse.services import connection_save
 from cristae.annotation.zooniverse.standin import StandIn
+from cristae.retraining.services import outlining
 from tests.access.table import PEOPLE, route_methods, table_rows
 from tests.access.world import FORMULA, MARKUP, SECRET, make_world, named
 
@@ -25,8 +27,10 @@ def test_every_route_is_in_the_table():
 
 
 @pytest.fixture
-def world(db, settings):
+def world(db, settings, monkeypatch):
     world = make_world()
+    # No worker runs here to answer a click.
+    monkeypatch.setattr(outlining, "click_outline", lambda **_: np.zeros((1, 1), np.int32))
     with StandIn() as zooniverse:
         settings.PANOPTES_ENDPOINT = zooniverse.url
         remote = zooniverse.create_project(f"lab/{SECRET}", owner=SECRET, password="a-test-password")
