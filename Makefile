@@ -12,8 +12,9 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest $(or $(ARGS),--numprocesses 2 --dist loadfile)
 
+# Browsers meet PostgreSQL in the whole loop, which `test` runs.
 test-database: .venv/installed-dev
-	$(BIN)/pytest --database-only $(or $(ARGS),--numprocesses 2 --dist loadfile)
+	$(BIN)/pytest --database-only $(or $(ARGS),--numprocesses 2 --dist worksteal -m "not browser")
 
 # mypy's Django plugin loads the settings, which would otherwise create a site in the user's home.
 lint: .venv/installed-dev node_modules/.package-lock.json

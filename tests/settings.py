@@ -25,3 +25,4 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
     DATABASES["default"]["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"
 else:
     DATABASES["default"]["TEST"] = {"NAME": f"cristae_test_{os.getpid()}"}
+    DATABASES["default"]["OPTIONS"]["options"] = "-c synchronous_commit=off"

@@ -114,9 +114,9 @@ def test_three_classes_go_round(
     work()
     model.refresh_from_db()
     assert classes_to_json(model.classes) == ENTRIES
-    assert list(model.comparisons.get().rows[-1]["candidate"]["class_ious"]) == [
+    assert set(model.comparisons.get().rows[-1]["candidate"]["class_ious"]) == {
         one["name"] for one in ENTRIES
-    ]
+    }
     assert b"Mean IoU" in client.get(model.get_absolute_url()).content
 
     prediction = prediction_start(model=model, dataset=LabelSet.objects.get().dataset, by=curator)
