@@ -215,7 +215,7 @@ SPECTACULAR_SETTINGS = {
 }
 
 HEARTBEAT_SECONDS = seconds("CRISTAE_HEARTBEAT_SECONDS", 5)
-WORKER_NICENESS = count("CRISTAE_WORKER_NICENESS", 10, least=0)
+WORKER_NICENESS = count("CRISTAE_WORKER_NICENESS", 19, least=0)
 QUEUE_PREFIX = queue_prefix()
 CELERY_BROKER_URL = broker_url() or "filesystem://"
 # A request that queues a job does not wait for an absent broker: a worker calls for the job later.

@@ -1,4 +1,4 @@
-"""The web server: Waitress, in one process or in several that share a listening socket."""
+"""The web server: Waitress, in one process or in several that share a port."""
 
 import gc
 import os
@@ -58,6 +58,7 @@ def run_web(
     from cristae.platform.wsgi import application
 
     _load_everything()
+    listener, *others = _one_for_each(listener, processes)
     server = create_server(
         application,
         sockets=[listener],
@@ -68,14 +69,21 @@ def run_web(
         **_proxy_options(),
     )
     server.channel_class = _Channel
-    for _ in range(processes - 1):
-        keep_running(
-            "web process", __name__, str(listener.fileno()), str(threads), pass_fds=[listener.fileno()]
-        )
+    for other in others:
+        keep_running("web process", __name__, str(other.fileno()), str(threads), pass_fds=[other.fileno()])
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if on_ready:
         on_ready(settings.SITE_URL or _address(listener))
     server.run()
+
+
+def _one_for_each(listener: socket.socket, processes: int) -> list[socket.socket]:
+    """From one shared socket the busiest process takes most connections. Linux deals evenly among several."""
+    if processes == 1 or sys.platform != "linux":
+        return [listener] * processes
+    address, family = listener.getsockname(), listener.family
+    listener.close()
+    return [socket.create_server(address, family=family, reuse_port=True) for _ in range(processes)]
 
 
 def _load_everything() -> None:

@@ -2,12 +2,14 @@ from base64 import b64encode
 from contextlib import suppress
 from uuid import UUID
 
+import orjson
 from django.http import Http404, HttpResponse
 from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
 from rest_framework import routers, serializers
 from rest_framework.decorators import action
+from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -69,10 +71,18 @@ class ClassroomAnswerSerializer(serializers.Serializer):
     with_image = serializers.BooleanField(default=False, help_text="Include its image, which saves another.")
 
 
+class _QuickJson(JSONRenderer):
+    """The standard library takes longer to scan an image's text than the rest of the reply takes."""
+
+    def render(self, data: object, *_: object, **__: object) -> bytes:
+        return b"" if data is None else orjson.dumps(data, default=str, option=orjson.OPT_NON_STR_KEYS)
+
+
 class ClassroomViewSet(ProjectViewSet):
     queryset = Assignment.objects.none()
     serializer_class = ClassroomTurnSerializer
     roles = (Role.ANNOTATOR,)
+    renderer_classes = [_QuickJson]
     lookup_url_kwarg = "token"
     lookup_value_regex = "[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}"
 
