@@ -1,5 +1,6 @@
 """A simulated project in the middle of its work. Import this once Django has started."""
 
+import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,6 +65,8 @@ def prepare_site(*, annotators: int, experts: int, quick: bool) -> Site:
     with connection.cursor() as cursor:
         # What PostgreSQL's autovacuum does by itself soon after an import.
         cursor.execute("ANALYZE" if connection.vendor == "postgresql" else "PRAGMA wal_checkpoint")
+    # Otherwise the disk is busy with this set-up while the class works.
+    os.sync()
     return site
 
 

@@ -29,6 +29,8 @@ from cristae.instances.classes import DEFAULT_CLASSES, LabelClass, classes_to_js
 PARTS = {"train": TRAINING, "test": TESTING}
 TARGET_IOU = 0.7
 WITH_ALL_CLASSES = ("hybrid-2d3d", "resnet-unet")
+# With the paper's batch of 16, one core takes too few steps to learn anything.
+BATCH_SIZES = {"mitonet": 2}
 # The grey levels of vnc/classes. Its mitochondria have masks of their own.
 VNC_LEVELS = {
     LabelClass("membrane", "area"): (0, 128),
@@ -72,7 +74,9 @@ def _write_source(root: Path, name: str, image: np.ndarray, layers: dict[LabelCl
 def measure(name: str, root: Path, minutes: float, iterations: int | None, one_class: bool) -> list[Row]:
     all_classes = name in WITH_ALL_CLASSES and not one_class
     data = root / ("all" if all_classes else "one")
-    settings = training.TrainingSettings(preset=name, minutes=minutes, iterations=iterations, device="cpu")
+    settings = training.TrainingSettings(
+        preset=name, minutes=minutes, iterations=iterations, device="cpu", batch_size=BATCH_SIZES.get(name)
+    )
     card = training.train(data / "train", root / name, settings)
     model = training.load_model(root / name, device="cpu")
     scores = training.score_model(model, data / "test").sources

@@ -51,10 +51,13 @@ services:
   light:
     <<: *cristae
     command: worker --queue light
+    # Niceness counts only within a container. Pages have the default of 1024.
+    cpu_shares: 256
 
   heavy:
     <<: *cristae
     command: worker --queue heavy
+    cpu_shares: 2
     # torch passes batches between processes through shared memory.
     shm_size: 2gb
 

@@ -7,7 +7,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
+_NICEST = 19
 _SECONDS_BEFORE_RESTART = 2
 
 logger = logging.getLogger(__name__)
@@ -27,6 +29,16 @@ def keep_running(name: str, module: str, *arguments: str, pass_fds: Sequence[int
             time.sleep(_SECONDS_BEFORE_RESTART)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def give_way(niceness: int) -> None:
+    """Lower the priority of this thread, and of the threads and processes that it starts."""
+    if hasattr(os, "nice"):
+        os.nice(max(niceness - os.nice(0), 0))
+    if sys.platform == "linux" and niceness >= _NICEST:
+        # However nice, a process finishes its turn first, and a request would wait for that at every query.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 def leave_with_parent(leave: Callable[[], object]) -> None:

@@ -17,7 +17,7 @@ from django.db import Error, connection
 from django.db.migrations.executor import MigrationExecutor
 
 from cristae.platform.celery import app
-from cristae.platform.processes import keep_running, leave_with_parent
+from cristae.platform.processes import give_way, keep_running, leave_with_parent
 from cristae.platform.upkeep.schema import require_known
 
 CONCURRENCY = {"light": 8, "heavy": 2}
@@ -49,10 +49,8 @@ def run_worker(queue: str, concurrency: int, on_ready: Callable[[], None] = lamb
     from cristae.platform.jobs.heartbeat import worker_name
     from cristae.platform.jobs.registry import broker_queue
 
-    if hasattr(os, "nice"):
-        # Pages come first, then the jobs that someone is waiting for.
-        niceness = settings.WORKER_NICENESS // (2 if queue == "light" else 1)
-        os.nice(max(niceness - os.nice(0), 0))
+    # Pages come first, then the jobs that someone is waiting for.
+    give_way(settings.WORKER_NICENESS // (2 if queue == "light" else 1))
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: _leave())
     os.environ["CELERY_SKIP_CHECKS"] = "1"

@@ -10,7 +10,7 @@ The function is called with placeholders, so it must hand its arguments to the O
 They are numbers, text, times, UUIDs, or lists of those for `__in`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from datetime import datetime
@@ -19,7 +19,8 @@ from typing import Any, ParamSpec
 from uuid import UUID
 
 from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.models import Expression, IntegerField, QuerySet, sql
+from django.db.models import Expression, IntegerField, Model, QuerySet, sql
+from django.db.models.constants import OnConflict
 
 Arguments = ParamSpec("Arguments")
 
@@ -98,6 +99,24 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
         with _cursor(keep_plan=True) as cursor:
             cursor.execute(text, _filled(parameters, values))
             return cursor.rowcount
+
+    return run
+
+
+def compiled_insert(rows: Sequence[Model]) -> Callable[[], None]:
+    """A call that inserts the `rows` that conflict with nothing. Make it before a lock, and run it within."""
+    connection, model = connections[DEFAULT_DB_ALIAS], type(rows[0])
+    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    most, statements = connection.ops.bulk_batch_size(fields, rows), []
+    for start in range(0, len(rows), most):
+        query = sql.InsertQuery(model, on_conflict=OnConflict.IGNORE)
+        query.insert_values(fields, rows[start : start + most])
+        statements += query.get_compiler(DEFAULT_DB_ALIAS).as_sql()
+
+    def run() -> None:
+        with connection.cursor() as cursor:
+            for text, parameters in statements:
+                cursor.execute(text, parameters)
 
     return run
 

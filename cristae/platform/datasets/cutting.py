@@ -15,6 +15,7 @@ from cristae.imaging import Region
 from cristae.imaging.curation import Plan, Settings, Verdict, curate
 from cristae.imaging.volume import Box
 from cristae.platform.accounts.models import User
+from cristae.platform.core.compiled import compiled_insert
 from cristae.platform.datasets import signals
 from cristae.platform.datasets.models import Dataset, Patch
 from cristae.platform.datasets.overrules import informative_filter
@@ -27,7 +28,7 @@ from cristae.platform.jobs.services import job_start
 from cristae.progress import portion
 
 CUT_JOB = "datasets.cut_patches"
-_ROWS_PER_WRITE = 2000
+_ROWS_PER_WRITE = 500
 
 _Columns = dict[str, Any]
 
@@ -117,9 +118,10 @@ def _replace_patches(dataset: Dataset, groups: Iterable[list[_Columns]]) -> None
         patches = [Patch(dataset_id=dataset.pk, **columns) for columns in group]
         for patch in patches:
             _drop_if_covered(patch, in_use.get((patch.axis, patch.index), []))
+        insert = compiled_insert(patches)
         with transaction.atomic():
             dataset_lock(dataset)
-            Patch.objects.bulk_create(patches, ignore_conflicts=True)
+            insert()
 
 
 def _delete_unused(dataset: Dataset) -> None:

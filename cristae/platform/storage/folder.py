@@ -61,6 +61,12 @@ class Folder:
             file.flush()
             os.fsync(file.fileno())
 
+    def flush(self, key: str) -> None:
+        """Wait until a file that was written by other means is on the disk."""
+        # Windows flushes only what is open for writing.
+        with (self.root / key).open("r+b" if os.name == "nt" else "rb") as file:
+            os.fsync(file.fileno())
+
     def remove(self, key: str) -> None:
         path = self.root / key
         if path.is_dir():

@@ -46,6 +46,10 @@ def store(key: str, *, keep_copy: bool = False) -> None:
             if earlier.key not in found:
                 place.remove(earlier.key)
         list(several_at_once(send, files))
+    else:
+        # Before a row points at them. One at a time, as the database's commits queue behind a large flush.
+        for file in files:
+            here.flush(file.key)
     checksums.record_write(place, key, found)
     if uses_bucket() and not keep_copy:
         here.remove(key)

@@ -5,8 +5,9 @@ from django.db.models import F
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Subject
-from cristae.platform.core.compiled import compiled, compiled_update
-from tests.support.factories import make_batch, make_dataset
+from cristae.platform.core.compiled import compiled, compiled_insert, compiled_update
+from cristae.platform.datasets.models import Patch
+from tests.support.factories import make_batch, make_dataset, make_patch
 
 
 def matching(*, ids, since, token):
@@ -45,3 +46,15 @@ def test_a_compiled_update_changes_only_its_rows(project):
 def test_a_query_that_reads_the_clock_is_refused(db):
     with pytest.raises(TypeError, match="Make it an argument"):
         compiled(lambda: Subject.objects.filter(created_at__lt=timezone.now()))()
+
+
+def test_a_compiled_insert_writes_when_run_and_passes_over_conflicts(project):
+    dataset = make_dataset(project)
+    make_patch(dataset, (8, 8), features=["first"])
+    # More rows than SQLite takes in one statement.
+    rows = [Patch(dataset=dataset, index=n, y0=0, y1=8, x0=0, x1=8, features=[n / 2]) for n in range(200)]
+    insert = compiled_insert(rows)
+    assert dataset.patches.count() == 1
+    insert()
+    stored = dataset.patches.order_by("index").values_list("features", "resembles")
+    assert list(stored) == [(["first"], None), *(([n / 2], None) for n in range(1, 200))]
