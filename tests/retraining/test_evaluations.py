@@ -195,3 +195,12 @@ def test_from_a_models_page_to_the_editor(page_for, curator, model, labelled):
     page.get_by_role("button", name="Send to proofreading").click()
     page.get_by_role("link", name="Sent: to proofread").click()
     expect(page.get_by_text("disagrees with this mask near x 55, y 165")).to_be_visible()
+
+
+def test_an_evaluation_in_a_bucket_is_shown_by_another_machine(bucket, client, model, labelled):
+    dataset = labelled()
+    bucket()
+    evaluation, errors = evaluated(client, model=model.pk, dataset=dataset.pk)
+    bucket()
+    assert evaluation["scores"]["iou"] == 1300 / 3300
+    assert client.get(f"/api/v1/evaluation-errors/{errors[0]['id']}/picture/")["Content-Type"] == "image/png"

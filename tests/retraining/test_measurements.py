@@ -158,3 +158,15 @@ def test_measuring_rotating_and_picking_in_a_browser(project, curator, page_for,
     canvas.click()
     page.get_by_role("link", name="Object 4").click()
     expect(page.get_by_role("heading", name="Along the skeleton")).to_be_visible()
+
+
+def test_a_measurement_in_a_bucket_is_shown_by_another_machine(
+    bucket, project, curator, client_for, measured
+):
+    labels, client = imported(project, blocks()), client_for(curator)
+    bucket()
+    url = f"{API}{measured(label_set=labels.pk)['id']}/"
+    bucket()
+    scene = trimesh.load(io.BytesIO(client.get(f"{url}files/preview.glb/").getvalue()), "glb")
+    assert set(scene.geometry) == {"4", "9"}
+    assert client.get(url.removeprefix("/api/v1") + "labels/4/", follow=True).status_code == 200

@@ -81,6 +81,17 @@ def test_a_site_moves_to_postgresql_and_a_bucket_and_back(
         assert (report["ok"], report["recorded"], report["orphans"]) == (True, 0, [])
 
 
+def test_a_postgresql_site_that_was_started_but_never_used_takes_a_restore(
+    backup, site_at, command, postgresql, tmp_path
+):
+    rows = all_rows()
+    with site_at(tmp_path / "server", postgresql):
+        command("upgrade")
+        invitation_for_first_admin()
+        command("restore", backup)
+        assert all_rows() == rows
+
+
 def test_a_backup_is_of_one_moment_and_holds_nobody_up(site, site_at, command, expected, tmp_path):
     label_set, rows, write = (
         LabelSet.objects.get(),
