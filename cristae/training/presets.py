@@ -20,6 +20,8 @@ class Augmentation:
     noise: float
     mirror_edges: bool
     """Whether a crop that leaves its image is filled by mirroring, rather than with black."""
+    restyled_share: float = 0.0
+    """The share of crops that are made to look as if from another microscope."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,6 @@ _COMPACT = Preset(
     object_diameter=26.0,
     threshold=0.5,
     context=128,
-    shape={"depths": (1, 1, 1), "repeats_edges": True},
     foreground_share=0.5,
     follows_errors=True,
     needs_seam=True,
@@ -139,7 +140,18 @@ def _in_two_sizes(small: Preset, *, crop_size: int, **paper: Any) -> Preset:
 PRESETS = {
     preset.name: preset
     for preset in (
-        replace(_COMPACT, medium=replace(_COMPACT, size="medium", shape={})),
+        # In minutes on a CPU, more steps are worth more than more channels.
+        replace(
+            _COMPACT,
+            shape={"depths": (1, 1, 1), "repeats_edges": True, "width": 32},
+            augmentation=replace(
+                _COMPACT.augmentation, crop_size=96, zoom_range=(0.7, 1.3), restyled_share=0.5
+            ),
+            batch_size=8,
+            learning_rate=0.006,
+            weight_decay=0.05,
+            medium=replace(_COMPACT, size="medium"),
+        ),
         Preset(
             name="mitonet",
             summary="MitoNet as published (Conrad and Narayan 2023). Training it needs a GPU.",

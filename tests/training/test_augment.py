@@ -5,7 +5,7 @@ import pytest
 
 from cristae.training.fitting.augment import random_crop
 from cristae.training.fitting.targets import panoptic_targets
-from cristae.training.presets import PRESETS
+from cristae.training.presets import PRESETS, Augmentation
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -32,3 +32,22 @@ def test_offsets_lead_to_each_objects_own_peak(balls):
 
 def test_an_empty_mask_has_empty_targets():
     assert not panoptic_targets(np.zeros((5, 9), np.int32), 4).any()
+
+
+def test_restyling_keeps_labels_in_place_and_clears_those_under_a_blot():
+    labels = np.kron(np.indices((8, 8)).sum(0) % 2, np.ones((16, 16), np.int32))
+    image = (200 - 140 * labels).astype(np.uint8)
+    plain = Augmentation(64, (1, 1), brightness=0, contrast=0, noise=0, mirror_edges=True)
+    covered = 0
+    for seed in range(40):
+        (_, usual), (grey, kept) = (
+            random_crop(image, labels, recipe, 1, np.random.default_rng(seed))
+            for recipe in (plain, replace(plain, restyled_share=1))
+        )
+        assert grey.dtype == np.float32 and 0 <= grey.min() < grey.max() <= 255
+        assert (kept <= usual).all()
+        if (kept != usual).any():
+            covered += 1
+        else:
+            assert np.corrcoef(grey.ravel(), kept.ravel())[0, 1] < -0.7
+    assert 2 <= covered <= 16

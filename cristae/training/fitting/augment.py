@@ -9,6 +9,9 @@ from scipy import ndimage
 
 from cristae.training.presets import Augmentation
 
+# Of the crops that are restyled.
+_COVERED_SHARE = 0.2
+
 
 def random_crop(
     image: np.ndarray,
@@ -56,8 +59,13 @@ def cut_crop(
     points = limits - np.abs(points % (2 * limits) - limits)
     nearest = np.minimum(points, limits - 1).astype(np.intp)
 
-    grey = _relight(_interpolate(image, points, step), recipe, random)
+    grey = _interpolate(image, points, step)
     cropped = np.zeros(grey.shape, np.int32) if labels is None else labels[nearest[0], nearest[1]]
+    if recipe.restyled_share and random.random() < recipe.restyled_share:
+        if random.random() < _COVERED_SHARE:
+            cropped[_cover_part(grey, random)] = 0
+        grey = _restyle(grey, random)
+    grey = _relight(grey, recipe, random)
     if not recipe.mirror_edges:
         grey[outside], cropped[outside] = 0, 0
     return grey, cropped
@@ -74,6 +82,30 @@ def _interpolate(image: np.ndarray, points: np.ndarray, step: float) -> np.ndarr
         points = points * (shape / region.shape)[:, None, None]
         region = np.asarray(Image.fromarray(region).resize((shape[1], shape[0]), Image.Resampling.BOX))
     return ndimage.map_coordinates(region, points - 0.5, np.float32, order=1, mode="nearest")
+
+
+def _cover_part(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Paint a large blot of one grainy grey, and return where.
+
+    Lipid, chromatin and resin look like that, and a model that never met them takes them for mitochondria.
+    """
+    knots = Image.fromarray(random.standard_normal((3, 3), np.float32))
+    relief = np.asarray(knots.resize(grey.shape[::-1], Image.Resampling.BICUBIC))
+    blot = relief > np.quantile(relief, random.uniform(0.3, 0.7))
+    grain = random.standard_normal(grey.shape, np.float32) * random.uniform(0.05, 0.4)
+    paint = grey.mean() + grey.std() * (random.uniform(-2.5, 1) + grain)
+    grey += (paint - grey) * ndimage.gaussian_filter(blot.astype(np.float32), 1)
+    return blot
+
+
+def _restyle(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Another sharpness, grain and tone curve, at a brightness and contrast that owe little to the source."""
+    smooth = ndimage.gaussian_filter(grey, random.uniform(0.8, 2))
+    grey = smooth + (grey - smooth) * 4 ** random.uniform(-1, 1)
+    grey = (grey - grey.mean()) / (grey.std() + 5)
+    grey += random.standard_normal(grey.shape, np.float32) * (0.5 * random.random() ** 2)
+    grey = np.clip(random.uniform(0.4, 0.65) + grey * random.uniform(0.1, 0.28), 0, 1)
+    return 255 * grey ** (1.4 ** random.uniform(-1, 1))
 
 
 def _relight(grey: np.ndarray, recipe: Augmentation, random: np.random.Generator) -> np.ndarray:

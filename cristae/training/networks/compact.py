@@ -20,16 +20,21 @@ _OFFSET_WEIGHT = 0.03
 
 class Compact(Network):
     def __init__(
-        self, classes: int = 1, depths: tuple[int, int, int] = (2, 2, 2), repeats_edges: bool = False
+        self,
+        classes: int = 1,
+        depths: tuple[int, int, int] = (2, 2, 2),
+        repeats_edges: bool = False,
+        width: int = 64,
     ) -> None:
         super().__init__()
-        self.encoder = ResNet(depths, bottleneck=False)
-        self.aspp = Aspp(256, 64, (1, 2, 3), pooling=False, dropout=0.0, repeats_edges=repeats_edges)
-        self.skips = nn.ModuleList([ConvNorm(128, 32, 1), ConvNorm(64, 32, 1)])
-        self.fuses = nn.ModuleList([ConvNorm(96, 64, 3), ConvNorm(96, 48, 3)])
-        self.semantic_head = EdgeHead(48, classes)
-        self.centre_head = _head(1)
-        self.offset_head = _head(2)
+        skip, last = width // 2, width * 3 // 4
+        self.encoder = ResNet(depths, bottleneck=False, stem_width=width)
+        self.aspp = Aspp(4 * width, width, (1, 2, 3), pooling=False, dropout=0.0, repeats_edges=repeats_edges)
+        self.skips = nn.ModuleList([ConvNorm(2 * width, skip, 1), ConvNorm(width, skip, 1)])
+        self.fuses = nn.ModuleList([ConvNorm(width + skip, width, 3), ConvNorm(width + skip, last, 3)])
+        self.semantic_head = EdgeHead(last, classes, width)
+        self.centre_head = _head(last, 1)
+        self.offset_head = _head(last, 2)
 
     def forward(self, images: Tensor) -> Heads:
         stem, *shallow, deepest = self.encoder(images)
@@ -59,5 +64,5 @@ class Compact(Network):
         }
 
 
-def _head(outputs: int) -> nn.Sequential:
-    return nn.Sequential(ConvNorm(48, 16, 3), output_layer(16, outputs, spread=0.01))
+def _head(inputs: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(ConvNorm(inputs, 16, 3), output_layer(16, outputs, spread=0.01))

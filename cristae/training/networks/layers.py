@@ -91,10 +91,10 @@ class Aspp(nn.Module):
 class EdgeHead(nn.Module):
     """Logits at stride 2, whose edges follow the encoder's first features."""
 
-    def __init__(self, inputs: int, classes: int) -> None:
+    def __init__(self, inputs: int, classes: int, stem_width: int = 64) -> None:
         super().__init__()
         self.coarse = ConvNorm(inputs, 16, 3)
-        self.fine = ConvNorm(64, 16, 1, relu=False)
+        self.fine = ConvNorm(stem_width, 16, 1, relu=False)
         self.logits = nn.Conv2d(16, classes, 3, padding=1)
         # Most pixels are background.
         self.logits.bias = nn.Parameter(torch.full((classes,), -2.0))

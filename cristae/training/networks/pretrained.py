@@ -7,16 +7,19 @@ from concurrent.futures import Future
 from pathlib import Path
 
 import requests
+import torch
 from safetensors import SafetensorError
 from safetensors.torch import load_file
+from torch import Tensor, nn
 
 from cristae.progress import Progress
-from cristae.training.networks.resnet import ResNet
+from cristae.training.networks.resnet import Residual, ResNet
 
 logger = logging.getLogger(__name__)
 
 _FILE = "model.safetensors"
 _ANSWER_SECONDS = 5
+_PER_CHANNEL = ("weight", "bias", "running_mean", "running_var")
 
 
 def load_imagenet(encoder: ResNet, name: str, progress: Progress) -> str | None:
@@ -35,10 +38,38 @@ def load_imagenet(encoder: ResNet, name: str, progress: Progress) -> str | None:
     state = {}
     for ours, (conv, norm) in encoder.conventional_names().items():
         state[f"{ours}.conv.weight"] = published[f"{conv}.weight"]
-        for part in ("weight", "bias", "running_mean", "running_var", "num_batches_tracked"):
+        for part in (*_PER_CHANNEL, "num_batches_tracked"):
             state[f"{ours}.norm.{part}"] = published[f"{norm}.{part}"]
+    if len(published["conv1.weight"]) > encoder.stem.conv.out_channels:
+        _keep_strongest_channels(state, encoder)
     encoder.load_state_dict(state)
     return repository
+
+
+def _keep_strongest_channels(state: dict[str, Tensor], encoder: ResNet) -> None:
+    """Cut `state` down to a narrower encoder. A channel is as strong as the gain of its batch norm."""
+
+    def narrow(name: str, inputs: Tensor, outputs: Tensor | None = None) -> Tensor:
+        if outputs is None:
+            count = len(encoder.get_parameter(f"{name}.norm.weight"))
+            outputs = state[f"{name}.norm.weight"].abs().topk(count).indices
+        state[f"{name}.conv.weight"] = state[f"{name}.conv.weight"][outputs][:, inputs]
+        for part in _PER_CHANNEL:
+            state[f"{name}.norm.{part}"] = state[f"{name}.norm.{part}"][outputs]
+        return outputs
+
+    kept = narrow("stem", torch.tensor([0]))
+    for name, block in encoder.named_modules():
+        if isinstance(block, Residual):
+            *inner, last = (f"{name}.path.{index}" for index in range(len(block.path)))
+            within = kept
+            for layer in inner:
+                within = narrow(layer, within)
+            # The path and its shortcut are added, so they keep the same channels.
+            if isinstance(block.shortcut, nn.Identity):
+                narrow(last, within, kept)
+            else:
+                kept = narrow(f"{name}.shortcut", kept, narrow(last, within))
 
 
 def _fetch(repository: str, progress: Progress) -> Path | None:

@@ -20,15 +20,15 @@ class Residual(nn.Module):
 class ResNet(nn.Module):
     """Gives the features of the stem, at stride 2, and of each stage, from stride 4 to at most 16."""
 
-    def __init__(self, depths: tuple[int, ...], *, bottleneck: bool) -> None:
+    def __init__(self, depths: tuple[int, ...], *, bottleneck: bool, stem_width: int = 64) -> None:
         super().__init__()
-        self.stem = ConvNorm(1, 64, 7, stride=2)
+        self.stem = ConvNorm(1, stem_width, 7, stride=2)
         self.pool = nn.MaxPool2d(3, 2, 1)
         self.stages = nn.ModuleList()
         self.channels: list[int] = []
-        inputs = 64
+        inputs = stem_width
         for index, depth in enumerate(depths):
-            width = 64 * 2**index
+            width = stem_width * 2**index
             blocks = []
             for position in range(depth):
                 stride = 2 if position == 0 and index in (1, 2) else 1
