@@ -203,4 +203,4 @@ def test_an_evaluation_in_a_bucket_is_shown_by_another_machine(bucket, client, m
     evaluation, errors = evaluated(client, model=model.pk, dataset=dataset.pk)
     bucket()
     assert evaluation["scores"]["iou"] == 1300 / 3300
-    assert client.get(f"/api/v1/evaluation-errors/{errors[0]['id']}/picture/")["Content-Type"] == "image/png"
+    assert client.get(f"/api/v1/evaluation-errors/{errors[0]['id']}/picture/")["Content-Type"] == "image/jpeg"

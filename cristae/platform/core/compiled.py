@@ -10,7 +10,7 @@ The function is called with placeholders, so it must hand its arguments to the O
 They are numbers, text, times, UUIDs, or lists of those for `__in`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from datetime import datetime
@@ -19,7 +19,7 @@ from typing import Any, ParamSpec
 from uuid import UUID
 
 from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.models import Expression, IntegerField, Model, QuerySet, sql
+from django.db.models import Expression, IntegerField, QuerySet, sql
 from django.db.models.constants import OnConflict
 
 Arguments = ParamSpec("Arguments")
@@ -103,7 +103,7 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
     return run
 
 
-def compiled_insert(rows: Sequence[Model]) -> Callable[[], None]:
+def compiled_insert(rows: list[Any]) -> Callable[[], None]:
     """A call that inserts the `rows` that conflict with nothing. Make it before a lock, and run it within."""
     connection, model = connections[DEFAULT_DB_ALIAS], type(rows[0])
     fields = [field for field in model._meta.concrete_fields if not field.primary_key]
