@@ -26,6 +26,9 @@ from cristae.cli._output import TerminalProgress, json_option, path_type
     metavar="CLASS LOOKALIKE ENCLOSED",
     help="For resnet-unet.  [default: ER, nuclear membrane and nucleus, if DATA has them]",
 )
+@click.option(
+    "--generalise", is_flag=True, help="Do better on other microscopes' images, and a little worse on these."
+)
 @scale_option
 @device_option
 @float32_option

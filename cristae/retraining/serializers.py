@@ -76,6 +76,9 @@ class TrainingSerializer(_LabelledRunSerializer):
         help_text="For resnet-unet: a class, its lookalike, and what the lookalike encloses.",
     )
     teacher = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
+    generalise = serializers.BooleanField(
+        default=False, help_text="Do better on other microscopes' images, and a little worse on these."
+    )
 
 
 class EnsembleSerializer(serializers.Serializer):

@@ -72,6 +72,14 @@ class Preset:
     min_confidence: float = 0.0
     """An object smaller than a typical one is dropped unless its mean probability reaches this."""
 
+    def for_other_microscopes(self) -> "Preset":
+        """With crops more varied in look and size, at some cost on images like those that it learns from."""
+        low, high = self.augmentation.zoom_range
+        zoom_range = min(low, 0.65), max(high, 1.3)
+        varied = replace(self.augmentation, zoom_range=zoom_range, restyled_share=0.8)
+        # Errors would now come more from a crop's look than from its place.
+        return replace(self, augmentation=varied, follows_errors=False)
+
     @property
     def is_3d(self) -> bool:
         return self.depth > 1
@@ -144,9 +152,7 @@ PRESETS = {
         replace(
             _COMPACT,
             shape={"depths": (1, 1, 1), "repeats_edges": True, "width": 32},
-            augmentation=replace(
-                _COMPACT.augmentation, crop_size=96, zoom_range=(0.7, 1.3), restyled_share=0.5
-            ),
+            augmentation=replace(_COMPACT.augmentation, crop_size=96),
             batch_size=8,
             learning_rate=0.006,
             weight_decay=0.05,

@@ -43,6 +43,15 @@ def test_the_first_model_traces_back_to_its_release_and_becomes_current(
     assert client.get(f"/models/{model['id']}/samples/0.png")["Content-Type"] == "image/png"
 
 
+def test_a_model_for_other_microscopes_learns_from_other_crops(train, curator, client_for, release, run_jobs):
+    client, plain = client_for(curator), train()
+    started = client.post("/api/v1/models/", {"release": release.pk, "generalise": True, **QUICK})
+    run_jobs()
+    varied = client.get(f"/api/v1/models/{started.json()['id']}/").json()
+    assert varied["card"]["weights_sha256"] != plain.card["weights_sha256"] == train().card["weights_sha256"]
+    assert "Other microscopes too" in client.get(f"/models/{varied['id']}/").text
+
+
 def test_a_candidate_is_scored_beside_the_current_model_on_benchmarks_too(project, train):
     benchmark = make_dataset(project, name="benchmark", is_benchmark=True)
     make_mask(make_subject(benchmark, state=Subject.State.VERIFIED))

@@ -13,7 +13,7 @@ from cristae.training.presets import PRESETS, Augmentation
 def test_labels_stay_on_their_pixels(balls, preset, scale):
     labels = balls((150, 230), [(40, 50), (100, 160), (10, 220)], 36)
     image = np.where(labels, 200, 0).astype(np.uint8)
-    recipe = replace(PRESETS[preset].augmentation, brightness=0, contrast=0, noise=0, restyled_share=0)
+    recipe = replace(PRESETS[preset].augmentation, brightness=0, contrast=0, noise=0)
     random = np.random.default_rng(0)
     grey, cropped = map(
         np.stack, zip(*(random_crop(image, labels, recipe, scale, random) for _ in range(12)), strict=True)

@@ -105,6 +105,7 @@ def train(
         sources = [one.source for one in examples.pairs]
         probabilities = source_probabilities(sources, settings.gamma or 0)
         batch_size = settings.batch_size or preset.batch_size
+        preset = preset.for_other_microscopes() if settings.generalise else preset
         difficulty = None
         if preset.follows_errors and len(classes) == 1:
             difficulty = Difficulty(examples.shapes, [scaling.source_scales[source] for source in sources])
