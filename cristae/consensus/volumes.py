@@ -65,24 +65,35 @@ def _check(volumes: list[np.ndarray], needed: int) -> None:
 def _joint_runs(volumes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Start, length and each volume's label for the stretches in which no volume changes."""
     starts, labels, offset = [], [], 0
-    # Blocks that fit the cache, which also spares copying a transposed volume whole.
+    # Blocks that fit the cache.
     step = max(1, _BLOCK_VOXELS * len(volumes[0]) // volumes[0].size)
     for first in range(0, len(volumes[0]), step):
-        blocks = [volume[first : first + step].ravel() for volume in volumes]
-        changes = np.zeros(blocks[0].size, bool)
-        changes[0] = True
+        blocks = [volume[first : first + step] for volume in volumes]
+        changes = np.zeros(blocks[0].shape, bool)
+        changes.flat[0] = True
         for block in blocks:
-            changes[1:] |= block[1:] != block[:-1]
+            _mark_changes(block, changes)
         found = np.flatnonzero(changes)
         starts.append(found + offset)
-        labels.append([block[found] for block in blocks])
-        offset += len(changes)
+        places = np.unravel_index(found, changes.shape)
+        labels.append([block[places] for block in blocks])
+        offset += changes.size
     joined = np.concatenate(starts)
     return (
         joined,
         np.diff(joined, append=offset),
         [np.concatenate(each) for each in zip(*labels, strict=True)],
     )
+
+
+def _mark_changes(block: np.ndarray, changes: np.ndarray) -> None:
+    """Mark each voxel that differs from the one before. A transposed block is read as it lies in memory."""
+    differs = block[..., 1:] != block[..., :-1]
+    axes = np.argsort(differs.strides)[::-1]
+    if len(found := np.flatnonzero(differs.transpose(axes))):
+        along_rows = changes[..., 1:].transpose(axes)
+        along_rows[np.unravel_index(found, along_rows.shape)] = True
+    changes.reshape(-1, block.shape[-1])[1:, 0] |= block[..., 0].ravel()[1:] != block[..., -1].ravel()[:-1]
 
 
 def _distinct_rows(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -111,11 +111,11 @@ def _count_pairs(truth: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, 
     np.not_equal(first[1:], first[:-1], out=starts_run[1:])
     starts_run[1:] |= second[1:] != second[:-1]
     starts = np.flatnonzero(starts_run)
-    keys = _checked(first[starts]) << 32 | _checked(second[starts])
+    keys = checked_labels(first[starts]) << 32 | checked_labels(second[starts])
     return _sum_by_key(keys, np.diff(starts, append=first.size))
 
 
-def _checked(labels: np.ndarray) -> np.ndarray:
+def checked_labels(labels: np.ndarray) -> np.ndarray:
     if labels.dtype.kind not in "biu":
         raise InputError(f"Labels must be whole numbers, not {labels.dtype}.")
     if labels.size and not 0 <= int(labels.min()) <= int(labels.max()) <= _LARGEST_LABEL:
