@@ -15,6 +15,8 @@ from cristae.training.inference.planes import slice_answers
 
 # In pixels of the network's input. Looking no farther keeps a click on a large image as quick as any.
 _REACH = 144
+# A click says that an object is there, which the network only half believes, so its edge is drawn wider.
+_CLICK_EVIDENCE = 1.0
 
 
 def outline_at(
@@ -40,7 +42,8 @@ def outline_at(
     (growth,) = grow(answer.grey, answer.logits, answer.maps, answer.networks, (point / zoom)[None])
     box, logits = growth.drawn(near.shape, zoom)
     mask = np.zeros((height, width), bool)
-    mask[rows, columns][box] = _piece_at(logits > plan.min_logit, point - [side.start for side in box], zoom)
+    inside = logits + _CLICK_EVIDENCE > plan.min_logit
+    mask[rows, columns][box] = _piece_at(inside, point - [side.start for side in box], zoom)
     return mask
 
 
