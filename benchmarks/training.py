@@ -4,7 +4,7 @@ Slices 0 to 13 of each stack train, and 16 to 19 test. Scores are in 2D, pooled 
 of the truth is a connected piece of its binary mask. Run it alone: the first two rows train by the clock.
 
     joint      10 minutes on all three datasets
-    transfer   for each dataset, 1,500 steps with `generalise` on the other two, then 3 minutes on 64 own patches
+    transfer   for each, 1,500 steps with `generalise` on the other two, then 3 minutes on 64 of its patches
     choice     48 labelled patches, of which 36 are chosen by uncertainty or at random, twice over
     swav       150 steps on 48 patches, with and without 300 of SwAV before them
 """
