@@ -33,7 +33,8 @@ from tests.support.factories import make_dataset, make_project, make_user, simul
 from tests.support.releases import cut, verify_slices
 
 # Only this project's curators and experts may ever see the word.
-SECRET = "hush"
+# Long enough never to turn up by chance in a CSRF token.
+SECRET = "hushhush"
 MARKUP = "<x-injected>"
 FORMULA = "=1+"
 
