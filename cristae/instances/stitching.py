@@ -116,11 +116,7 @@ def _areas(stack: _Stack, labels: list[int], z: int) -> dict[int, int]:
 
 def _matched(ious: dict[tuple[int, int], float]) -> list[tuple[int, int]]:
     pairs = sorted(ious)
-    # Mostly, each label of one side can have its best partner, and nothing could do better.
-    for side in (0, 1):
-        best = {pair[side]: pair for pair in sorted(pairs, key=ious.__getitem__)}
-        is_tied = any(pair != best[pair[side]] and ious[pair] == ious[best[pair[side]]] for pair in pairs)
-        if not is_tied and len({pair[1 - side] for pair in best.values()}) == len(best):
-            return list(best.values())
+    if all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True)):
+        return pairs
     rows, columns = (np.unique(side, return_inverse=True)[1] for side in zip(*pairs, strict=True))
     return [pairs[index] for index in assign(rows, columns, np.array([ious[pair] for pair in pairs]))]

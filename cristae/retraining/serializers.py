@@ -77,7 +77,7 @@ class TrainingSerializer(_LabelledRunSerializer):
     )
     teacher = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
     generalise = serializers.BooleanField(
-        default=False, help_text="Do better on other microscopes' images, and a little worse on these."
+        default=False, help_text="Do better on other microscopes' images, but worse on these."
     )
 
 

@@ -40,7 +40,7 @@ class TrainingSettings:
     scale: float | None = None
     """How many pixels of the images make one pixel of the network's input."""
     generalise: bool = False
-    """Whether to give up a little accuracy on these images for more on those of other microscopes."""
+    """Whether to give up accuracy on these images for more on those of other microscopes."""
     batch_size: int | None = None
     learning_rate: float | None = None
     device: str = "auto"
