@@ -97,8 +97,15 @@ def render_for_volunteers(frames: np.ndarray) -> np.ndarray:
         stack = np.stack([np.asarray(frame) for frame in resized])
     darkest, lightest = _VOLUNTEER_GREYS
     spread = float(np.ptp(stack))
-    share = (stack - stack.min()) / spread if spread > 1e-3 else np.full_like(stack, 0.5)
-    shown = np.rint(darkest + share * (lightest - darkest)).astype(np.uint8)
+    if spread > 1e-3:
+        stack -= stack.min()
+        stack /= spread
+    else:
+        stack.fill(0.5)
+    # In place, as a class asks for this many times a second and fresh arrays cost more than the sums.
+    stack *= lightest - darkest
+    stack += darkest
+    shown = np.rint(stack, out=stack).astype(np.uint8)
     return shown[0] if frames.ndim == 2 else shown
 
 

@@ -95,10 +95,9 @@ class ClassroomViewSet(ProjectViewSet):
     @action(detail=False, methods=["post"])
     def next(self, request: Request) -> Response:
         """The subject that the caller has in hand, else a new one. It is null when none is left for them."""
-        return self._turn(with_image=False)
+        return self._turn(services.assignment_next(member=self.member), with_image=False)
 
-    def _turn(self, *, with_image: bool) -> Response:
-        assignment = services.assignment_next(member=self.member)
+    def _turn(self, assignment: Assignment | None, *, with_image: bool) -> Response:
         subject = assignment and assignment.subject
         answered = selectors.answers_given(self.member)
         return Response({"subject": subject and _described(subject, with_image), "answered": answered})
@@ -116,8 +115,13 @@ class ClassroomViewSet(ProjectViewSet):
         """Sending it again is harmless: the first answer stands."""
         assignment, answer = self.get_object(), self.validated(ClassroomAnswerSerializer)
         wants_next, with_image = answer.pop("next"), answer.pop("with_image")
+        was_in_hand = assignment.held_until is not None
         services.assignment_answer(assignment=assignment, **answer)
-        return self._turn(with_image=with_image) if wants_next else Response(status=204)
+        if not wants_next:
+            return Response(status=204)
+        if was_in_hand:
+            return self._turn(services.assignment_new(annotator=assignment.annotator), with_image=with_image)
+        return self._turn(services.assignment_next(member=self.member), with_image=with_image)
 
     @_by_token
     @extend_schema(request=None, responses={204: None})

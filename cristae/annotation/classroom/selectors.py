@@ -71,20 +71,15 @@ def assignments_in_hand(*, annotator: int) -> QuerySet[Assignment]:
 
 
 def answers_given(member: Member) -> int:
-    # Not one join: planned while the tables are small, that would scan every annotator for each answer.
-    identities = _identities(project=member.project.pk, user=member.user.pk)
-    return sum(count for annotator in identities for count in _answer_count(annotator=annotator))
+    return sum(count or 0 for count in _answer_counts(project=member.project.pk, user=member.user.pk))
 
 
 @compiled
-def _identities(*, project: int, user: int) -> QuerySet:
-    return Annotator.objects.filter(project=project, user=user).values_list("pk", flat=True)
-
-
-@compiled
-def _answer_count(*, annotator: int) -> QuerySet:
-    own = Classification.objects.filter(annotator=annotator)
-    return own.values("annotator").annotate(count=Count("pk")).values_list("count", flat=True)
+def _answer_counts(*, project: int, user: int) -> QuerySet:
+    # Not a join: planned while the tables are small, that would scan every annotator for each answer.
+    own = Classification.objects.filter(annotator=OuterRef("pk")).values("annotator")
+    count = Subquery(own.annotate(count=Count("pk")).values("count"))
+    return Annotator.objects.filter(project=project, user=user).values_list(count, flat=True)
 
 
 def has_work_for(member: Member) -> bool:

@@ -23,7 +23,7 @@ from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.limits import MAX_OUTLINE_VERTICES, MAX_OUTLINES_PER_CLASSIFICATION
 from cristae.platform.accounts.access import Member
-from cristae.platform.core.compiled import compiled, compiled_update
+from cristae.platform.core.compiled import compiled, compiled_create, compiled_update
 
 HOLD = timedelta(minutes=20)
 _FARTHEST_POINT = 1e6
@@ -34,8 +34,13 @@ def assignment_next(*, member: Member) -> Assignment | None:
     annotator = annotator_of_member(member=member)
     if (current := _in_hand(annotator)) and _resume(current):
         return current
+    return assignment_new(annotator=annotator)
+
+
+def assignment_new(*, annotator: Annotator) -> Assignment | None:
+    """As `assignment_next`, for someone who has just put down the subject that they had in hand."""
     try:
-        batches = selectors.batches_on_offer(project=member.project.pk)
+        batches = selectors.batches_on_offer(project=annotator.project_id)
         return next(filter(None, (_take_from(batch, annotator) for batch in batches)), None)
     except IntegrityError:
         # The same person asked twice at once, and the other request won.
@@ -93,7 +98,8 @@ def _take_from(batch: Batch, annotator: Annotator) -> Assignment | None:
                     break
                 if subject := _locked_if_free(subject_id, annotator.pk, may_share=may_share):
                     held = {"patch_id": subject.patch_id, "held_until": timezone.now() + HOLD}
-                    return Assignment.objects.create(annotator=annotator, subject=subject, **held)
+                    compiled_create([assignment := Assignment(annotator=annotator, subject=subject, **held)])
+                    return assignment
             tried.add(subject_id)
     return None
 

@@ -11,6 +11,7 @@ from cristae.errors import InputError
 from cristae.imaging.formats.attributes import voxel_size_from_attributes
 from cristae.imaging.formats.stored import Stored, guess_axes
 from cristae.imaging.formats.units import to_nanometres
+from cristae.imaging.formats.zarr_chunks import zarr_reader
 from cristae.imaging.versions import require_known_image
 from cristae.imaging.volume import VoxelSize
 
@@ -65,7 +66,7 @@ def _stored(array: Any, format_name: str, name: str, axes: str) -> Stored:
         array.shape,
         array.dtype,
         axes,
-        lambda key: np.asarray(array[key]),
+        zarr_reader(array),
         name,
         unit=array.chunks,
     )

@@ -10,9 +10,9 @@ The function is called with placeholders, so it must hand its arguments to the O
 They are numbers, text, times, UUIDs, or lists of those for `__in`.
 """
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from copy import copy
 from datetime import datetime
 from functools import cache, wraps
 from typing import Any, ParamSpec
@@ -49,8 +49,11 @@ def compiled_search(build: Callable[Arguments, QuerySet[Any, Any]]) -> Callable[
 
 
 def _select(build: Callable[..., QuerySet[Any, Any]], *, keep_plan: bool) -> Callable[..., list[Any]]:
+    fetched = threading.local()
+
     @cache
-    def prepared(*names: str) -> tuple[Any, Any, str, Any]:
+    def prepared(*names: str) -> tuple[str, Any, Any]:
+        """The SQL, its parameters, and an iterable that makes the query's objects out of `fetched.rows`."""
         rows = _with_slots(build, names)
         compiler = rows.query.get_compiler(DEFAULT_DB_ALIAS)
         text, parameters = compiler.as_sql()
@@ -58,24 +61,18 @@ def _select(build: Callable[..., QuerySet[Any, Any]], *, keep_plan: bool) -> Cal
             raise TypeError(f"{build.__name__} reads a value that changes. Make it an argument.")
         converters = compiler.get_converters([column[0] for column in compiler.select[: compiler.col_count]])
         compiler.get_converters = lambda _: converters
-        return rows, compiler, text, parameters
+        compiler.execute_sql = lambda *_, **__: [vars(fetched).pop("rows")]
+        rows.query.get_compiler = lambda *_, **__: compiler
+        return text, parameters, rows._iterable_class(rows)
 
     @wraps(build)
     def run(*_: Any, **values: Any) -> list[Any]:
         if _has_long_list(values):
             return list(build(*_, **values))
-        rows, compiler, text, parameters = prepared(*values)
-        with _cursor(keep_plan) as cursor:
-            cursor.execute(text, _filled(parameters, values))
-            found = cursor.fetchall()
-        # Copies, because threads share what was prepared and each has its own connection.
-        compiler, query = copy(compiler), copy(rows.query)
-        compiler.connection = connections[DEFAULT_DB_ALIAS]
-        compiler.execute_sql = lambda *_, **__: [found]
-        query.get_compiler = lambda *_, **__: compiler
-        ready: Any = QuerySet(rows.model, query, DEFAULT_DB_ALIAS)
-        ready._fields = rows._fields
-        return list(rows._iterable_class(ready))
+        text, parameters, objects = prepared(*values)
+        with _executed(text, _filled(parameters, values), keep_plan=keep_plan) as cursor:
+            fetched.rows = cursor.fetchall()
+        return list(objects) if fetched.rows else []
 
     return run
 
@@ -96,8 +93,7 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
             rows, changes = build(*_, **values)
             return rows.update(**changes)
         text, parameters = prepared(*values)
-        with _cursor(keep_plan=True) as cursor:
-            cursor.execute(text, _filled(parameters, values))
+        with _executed(text, _filled(parameters, values), keep_plan=True) as cursor:
             return cursor.rowcount
 
     return run
@@ -106,7 +102,7 @@ def compiled_update(build: Callable[Arguments, tuple[QuerySet, dict[str, Any]]])
 def compiled_insert(rows: list[Any]) -> Callable[[], None]:
     """A call that inserts the `rows` that conflict with nothing. Make it before a lock, and run it within."""
     connection, model = connections[DEFAULT_DB_ALIAS], type(rows[0])
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    fields = _inserted_fields(model)
     most, statements = connection.ops.bulk_batch_size(fields, rows), []
     for start in range(0, len(rows), most):
         query = sql.InsertQuery(model, on_conflict=OnConflict.IGNORE)
@@ -121,23 +117,66 @@ def compiled_insert(rows: list[Any]) -> Callable[[], None]:
     return run
 
 
+def compiled_create(rows: list[Any]) -> None:
+    """As `bulk_create`, but quicker for the one row that most calls have."""
+    if not rows:
+        return
+    row, model, connection = rows[0], type(rows[0]), connections[DEFAULT_DB_ALIAS]
+    if len(rows) > 1 or not connection.features.can_return_columns_from_insert:
+        model.objects.bulk_create(rows)
+        return
+    values = [
+        field.get_db_prep_save(field.pre_save(row, True), connection) for field in _inserted_fields(model)
+    ]
+    with _executed(_insert_text(model), values, keep_plan=True) as cursor:
+        [(row.pk,)] = cursor.fetchall()
+    row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+
+
+def _inserted_fields(model: Any) -> list[Any]:
+    return [field for field in model._meta.concrete_fields if not field.primary_key]
+
+
+@cache
+def _insert_text(model: Any) -> str:
+    quoted, meta = connections[DEFAULT_DB_ALIAS].ops.quote_name, model._meta
+    columns = [quoted(field.column) for field in _inserted_fields(model)]
+    return (
+        f"INSERT INTO {quoted(meta.db_table)} ({', '.join(columns)}) "
+        f"VALUES ({', '.join(['%s'] * len(columns))}) RETURNING {quoted(meta.pk.column)}"
+    )
+
+
 @contextmanager
-def _cursor(keep_plan: bool) -> Iterator[Any]:
+def _executed(text: str, parameters: list[Any], *, keep_plan: bool) -> Iterator[Any]:
     connection: Any = connections[DEFAULT_DB_ALIAS]
-    with connection.cursor() as cursor:
-        # Django's query log cannot read the text of a prepared statement.
-        if not keep_plan or connection.vendor != "postgresql" or connection.queries_logged:
+    # Django's query log cannot read the text of a prepared statement.
+    if not keep_plan or connection.vendor != "postgresql" or connection.queries_logged:
+        with connection.cursor() as cursor:
+            cursor.execute(text, parameters)
             yield cursor
-            return
+        return
+    cursor = _own_cursor(connection, text)
+    link = connection.connection
+    usual, link.prepare_threshold = link.prepare_threshold, 0
+    try:
+        cursor.execute(text, parameters)
+    finally:
+        link.prepare_threshold = usual
+    yield cursor
+
+
+def _own_cursor(connection: Any, text: str) -> Any:
+    """A cursor that runs this statement alone, and so keeps what psycopg has worked out about its types."""
+    connection.close_if_health_check_failed()
+    connection.ensure_connection()
+    cursors = vars(connection).setdefault("compiled_cursors", {})
+    if text not in cursors or cursors[text].cursor.connection is not connection.connection:
         from django.db.backends.postgresql.base import ServerBindingCursor
 
         # Django's own cursors write values into the text, so no two statements are alike.
-        link, usual = connection.connection, connection.connection.prepare_threshold
-        cursor.cursor, link.prepare_threshold = ServerBindingCursor(link), 0  # type: ignore[call-arg]
-        try:
-            yield cursor
-        finally:
-            link.prepare_threshold = usual
+        cursors[text] = connection.make_cursor(ServerBindingCursor(connection.connection))  # type: ignore[call-arg]
+    return cursors[text]
 
 
 def _has_long_list(values: dict[str, Any]) -> bool:

@@ -1,11 +1,12 @@
 from datetime import timedelta
 
 import pytest
+from django.db import IntegrityError, transaction
 from django.db.models import F
 from django.utils import timezone
 
 from cristae.annotation.batches.models import Subject
-from cristae.platform.core.compiled import compiled, compiled_insert, compiled_update
+from cristae.platform.core.compiled import compiled, compiled_create, compiled_insert, compiled_update
 from cristae.platform.datasets.models import Patch
 from tests.support.factories import make_batch, make_dataset, make_patch
 
@@ -58,3 +59,16 @@ def test_a_compiled_insert_writes_when_run_and_passes_over_conflicts(project):
     insert()
     stored = dataset.patches.order_by("index").values_list("features", "resembles")
     assert list(stored) == [(["first"], None), *(([n / 2], None) for n in range(1, 200))]
+
+
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_created_rows_are_stored_whole_and_know_their_ids(project, count):
+    dataset = make_dataset(project)
+    places = {"y0": 0, "y1": 8, "x0": 0, "x1": 8}
+    rows = [Patch(dataset=dataset, index=n, features=[n / 2, "µ'%s"], **places) for n in range(count)]
+    compiled_create(rows)
+    stored = dataset.patches.order_by("index").values_list("pk", "features", "resembles")
+    assert list(stored) == [(row.pk, [row.index / 2, "µ'%s"], None) for row in rows]
+    for row in rows:
+        with pytest.raises(IntegrityError), transaction.atomic():
+            compiled_create([Patch(dataset=dataset, index=row.index, **places)])

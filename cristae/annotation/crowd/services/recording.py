@@ -22,7 +22,7 @@ from cristae.annotation.crowd.services.scheduling import crowd_update_soon
 from cristae.consensus import Answer
 from cristae.errors import InputError
 from cristae.platform.accounts.models import Project
-from cristae.platform.core.compiled import compiled, compiled_update
+from cristae.platform.core.compiled import compiled, compiled_create, compiled_update
 
 _LONGEST_TEXT = 200
 _STORED_FIELDS = ("pk", "subject_id", "annotator_id", "external_id", "created_at", "counted")
@@ -79,9 +79,9 @@ def classifications_store(*, project: Project, source: Source, received: Sequenc
     _count_first_answers(
         [row for row in rows if source != Source.CLASSROOM or places[row.subject_id] > 0], stored
     )
-    Classification.objects.bulk_create(rows)
+    compiled_create(rows)
     changes = [Change(project=project, subject_id=row.subject_id) for row in rows if row.counted]
-    Change.objects.bulk_create(changes)
+    compiled_create(changes)
     return Recorded(added=len(rows), uncounted=len(rows) - len(changes), known=len(received) - len(rows))
 
 
@@ -142,7 +142,8 @@ def _annotator_ids(
     unnamed = [person for person in found if names[person.key] and not person.name]
     for person in unnamed:
         person.name = names[person.key]
-    Annotator.objects.bulk_update(unnamed, ["name"])
+    if unnamed:
+        Annotator.objects.bulk_update(unnamed, ["name"])
     return {person.key: person.pk for person in found}
 
 
