@@ -2,7 +2,7 @@
 
 networks   image to instances on simulated 512 × 512 images, none of them shrunk (about 3 minutes).
            Without --mitonet, the peer's network is first trained briefly so that it draws real masks.
-stitch     three planes of UroCell labels, stitched and merged (about 1 minute)
+stitch     three planes of UroCell labels, stitched and merged (about 2 minutes)
 memory     `cristae segment` from Zarr to Zarr on a simulated volume, and on one 10 times as large (about 5)
 """
 
@@ -188,9 +188,13 @@ def _stitch_both(truth: np.ndarray) -> list[tuple[float, float]]:
         lambda: merge_volumes([np.moveaxis(stitch(stack), 0, axis) for axis, stack in enumerate(stacks)]),
         lambda: peer.stitch_and_merge(panoptic, truth.shape),
     ):
-        started = time.perf_counter()
-        labels = run()
-        results.append((time.perf_counter() - started, evaluate(overlap_table(truth, labels)).f1_75))
+        # The better of two, since a virtual machine is slow to hand out memory for the first time.
+        seconds = []
+        for _ in range(2):
+            started = time.perf_counter()
+            labels = run()
+            seconds.append(time.perf_counter() - started)
+        results.append((min(seconds), evaluate(overlap_table(truth, labels)).f1_75))
     return results
 
 

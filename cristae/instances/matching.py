@@ -78,8 +78,14 @@ def partners(overlaps: Overlaps) -> np.ndarray:
 
 def assign(rows: np.ndarray, columns: np.ndarray, ious: np.ndarray) -> np.ndarray:
     """Indices of the best set of the given pairs in which no row or column occurs twice."""
-    if len(rows) == 0 or (np.bincount(rows).max() == 1 and np.bincount(columns).max() == 1):
+    row_is_shared, column_is_shared = (np.bincount(side)[side] > 1 for side in (rows, columns))
+    if not (row_is_shared | column_is_shared).any():
         return np.arange(len(rows))
+    if not (row_is_shared & column_is_shared).any():
+        # Each contest is for one object, between rivals that have no other choice, so the best rival wins.
+        order = np.argsort(-ious, kind="stable")
+        prizes = np.where(row_is_shared, rows, -1 - columns)[order]
+        return np.sort(order[np.unique(prizes, return_index=True)[1]])
     height, width = int(rows.max()) + 1, int(columns.max()) + 1
     # Each row gets a spare column that means "unmatched", dearer than any gain in IoU.
     spare = np.arange(height)
