@@ -28,7 +28,7 @@ def test_this_torch_still_has_the_fused_calls():
     assert fusing._fusing_works()
 
 
-@given(count=st.integers(1, 3), height=st.integers(1, 30), width=st.integers(1, 9), rate=st.integers(1, 6))
+@given(count=st.integers(1, 3), height=st.integers(1, 30), width=st.integers(1, 30), rate=st.integers(1, 6))
 def test_winograd_is_the_plain_convolution(count, height, width, rate):
     torch.manual_seed(0)
     conv = torch.nn.Conv2d(5, 3, 3, padding=rate, dilation=rate).requires_grad_(False)

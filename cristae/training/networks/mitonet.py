@@ -20,8 +20,12 @@ class Decoder(nn.Module):
         self.fuse = SeparableConvNorm(_WIDTH + skip_width, _WIDTH, 5)
 
     def forward(self, stages: list[Tensor]) -> Tensor:
-        context = resize(self.aspp(stages[-1]), stages[1].shape[2:], align_corners=True)
-        return self.fuse(torch.cat([context, self.skip(stages[1])], 1))
+        context, detail = self.aspp(stages[-1]), self.skip(stages[1])
+        # Making room for the detail before enlarging saves a copy of the largest map.
+        with_room = torch.cat([context, torch.zeros_like(context[:, : detail.shape[1]])], 1)
+        joined = resize(with_room, detail.shape[2:], align_corners=True)
+        joined[:, _WIDTH:] = detail
+        return self.fuse(joined)
 
 
 class MitoNet(Network):
