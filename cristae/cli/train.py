@@ -27,7 +27,9 @@ from cristae.cli._output import TerminalProgress, json_option, path_type
     help="For resnet-unet.  [default: ER, nuclear membrane and nucleus, if DATA has them]",
 )
 @click.option(
-    "--generalise", is_flag=True, help="Do better on other microscopes' images, but worse on these."
+    "--generalise",
+    is_flag=True,
+    help="Do better on other microscopes' images, but worse on these. A new compact is then medium.",
 )
 @scale_option
 @device_option

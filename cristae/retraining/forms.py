@@ -45,7 +45,12 @@ class RunForm(forms.Form):
     )
     size = forms.ChoiceField(
         required=False,
-        choices=[("", "Choose for me"), ("small", "Small, for a CPU"), ("paper", "The paper's, for a GPU")],
+        choices=[
+            ("", "Choose for me"),
+            ("small", "Small, for a CPU"),
+            ("medium", "Medium, a deeper compact"),
+            ("paper", "The paper's, for a GPU"),
+        ],
     )
     pretrained = forms.BooleanField(
         label="Begin a new network with ImageNet weights, downloaded once", required=False, initial=True

@@ -22,6 +22,9 @@ class Augmentation:
     """Whether a crop that leaves its image is filled by mirroring, rather than with black."""
     restyled_share: float = 0.0
     """The share of crops that are made to look as if from another microscope."""
+    # A recipe's repr identifies its checkpoints, and those written without this field must still resume.
+    max_stretch: float = field(default=1.0, repr=False)
+    """A crop may make a circle this many times as long as it is wide."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,8 @@ class Preset:
     def for_other_microscopes(self) -> "Preset":
         """With crops more varied in look and size, at some cost on images like those that it learns from."""
         low, high = self.augmentation.zoom_range
-        zoom_range = min(low, 0.65), max(high, 1.3)
-        varied = replace(self.augmentation, zoom_range=zoom_range, restyled_share=0.8)
+        zoom_range = min(low, 0.45), max(high, 1.4)
+        varied = replace(self.augmentation, zoom_range=zoom_range, restyled_share=0.8, max_stretch=2.2)
         # Errors would now come more from a crop's look than from its place.
         return replace(self, augmentation=varied, follows_errors=False)
 

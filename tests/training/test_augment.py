@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cristae.training.fitting.augment import random_crop
+from cristae.training.fitting.augment import place_crop, random_crop
 from cristae.training.fitting.targets import panoptic_targets
 from cristae.training.presets import PRESETS, Augmentation
 
@@ -51,3 +51,16 @@ def test_restyling_keeps_labels_in_place_and_clears_those_under_a_blot():
         else:
             assert np.corrcoef(grey.ravel(), kept.ravel())[0, 1] < -0.7
     assert 2 <= covered <= 16
+
+
+def test_stretching_keeps_a_crops_area_and_centre():
+    recipe = replace(PRESETS["compact"].augmentation, zoom_range=(1, 1), max_stretch=2)
+    ratios = []
+    for seed in range(60):
+        points, _ = place_crop((300, 300), recipe, 1, np.random.default_rng(seed), (150, 120))
+        sides = np.stack([points[:, -1, 0], points[:, 0, -1]]) - points[:, 0, 0]
+        longest, shortest = np.linalg.svd(sides / (recipe.crop_size - 1), compute_uv=False)
+        assert longest * shortest == pytest.approx(1, abs=1e-3)
+        assert points.mean((1, 2)) == pytest.approx((150, 120), abs=0.01)
+        ratios.append(longest / shortest)
+    assert min(ratios) == pytest.approx(1, abs=1e-3) and 1.8 < max(ratios) <= 2

@@ -11,6 +11,10 @@ from cristae.training.presets import Augmentation
 
 # Of the crops that are restyled.
 _COVERED_SHARE = 0.2
+_FLATTENED_SHARE = 0.5
+_BLURRED_SHARE = 0.3
+# Of the crops of a recipe that stretches.
+_STRETCHED_SHARE = 0.6
 
 
 def random_crop(
@@ -42,6 +46,8 @@ def place_crop(
     along = (np.arange(size, dtype=np.float32) - (size - 1) / 2) * step
     # With every angle allowed, one flip gives all the mirror images.
     rows, columns = along[:, None], along[None, :: random.choice([-1, 1])]
+    if recipe.max_stretch > 1 and random.random() < _STRETCHED_SHARE:
+        rows, columns = _stretch(rows, columns, random.uniform(1, recipe.max_stretch), random)
     y, x = map(float, centre)
     return np.stack([y + cosine * rows - sine * columns, x + sine * rows + cosine * columns]), step
 
@@ -64,11 +70,22 @@ def cut_crop(
     if recipe.restyled_share and random.random() < recipe.restyled_share:
         if random.random() < _COVERED_SHARE:
             cropped[_cover_part(grey, random)] = 0
-        grey = _restyle(grey, random)
+        grey = _restyle(_retone(grey, random), random)
     grey = _relight(grey, recipe, random)
     if not recipe.mirror_edges:
         grey[outside], cropped[outside] = 0, 0
     return grey, cropped
+
+
+def _stretch(
+    rows: np.ndarray, columns: np.ndarray, ratio: float, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets that make a circle an ellipse of the same area, `ratio` times as long as it is wide."""
+    angle = random.uniform(0, math.pi)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    along = (cosine * rows + sine * columns) / math.sqrt(ratio)
+    across = (cosine * columns - sine * rows) * math.sqrt(ratio)
+    return cosine * along - sine * across, sine * along + cosine * across
 
 
 def _interpolate(image: np.ndarray, points: np.ndarray, step: float) -> np.ndarray:
@@ -96,6 +113,17 @@ def _cover_part(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
     paint = grey.mean() + grey.std() * (random.uniform(-2.5, 1) + grain)
     grey += (paint - grey) * ndimage.gaussian_filter(blot.astype(np.float32), 1)
     return blot
+
+
+def _retone(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Maybe a flatter histogram, as another stain gives, and maybe a softer focus."""
+    if random.random() < _FLATTENED_SHARE:
+        levels = np.quantile(grey, np.linspace(0, 1, 9))
+        flat = np.interp(grey, levels, np.linspace(levels[0], levels[-1], 9)).astype(np.float32)
+        grey = grey + (flat - grey) * random.random()
+    if random.random() < _BLURRED_SHARE:
+        grey = ndimage.gaussian_filter(grey, random.uniform(0.5, 1.2))
+    return grey
 
 
 def _restyle(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
