@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 from django.db.models import QuerySet, Subquery
 
@@ -65,6 +66,13 @@ def label_volumes(project: Project) -> QuerySet[LabelSet]:
 
 def label_sets_named(project: Project, ids: Sequence[int]) -> QuerySet[LabelSet]:
     return LabelSet.objects.filter(project=project, pk__in=ids).select_related("dataset").order_by("pk")
+
+
+def held_out_volume_rows(model: TrainedModel) -> list[dict[str, Any]]:
+    """Its scores on what training kept back of its label volumes, as a comparison's rows."""
+    scores = model.card.get("scores") if model.label_set_ids else None
+    sources = scores["sources"] if scores else {}
+    return [{"kind": "held out", "dataset": name, "candidate": score} for name, score in sources.items()]
 
 
 def ensemble_members(model: TrainedModel) -> list[TrainedModel]:

@@ -116,6 +116,7 @@ def detail(request: HttpRequest, member: Member, pk: int) -> HttpResponse:
         "label_sets": selectors.label_sets_named(member.project, model.label_set_ids),
         "members": selectors.ensemble_members(model),
         "comparison": comparison,
+        "score_rows": (comparison and comparison.rows) or selectors.held_out_volume_rows(model),
         "verdict": comparison and verdict(comparison.rows),
         "errand": errands.exclude(kind="model_train").order_by("-pk").first(),
         "predictions": model.predictions.select_related("model", "dataset", "job").order_by("-pk")[:20],

@@ -14,11 +14,16 @@ from cristae.annotation.masks.selectors import mask_latest
 from cristae.annotation.proofreading.selectors import queue_waiting
 from cristae.annotation.proofreading.services import mask_submit
 from cristae.annotation.releases.folders import release_folder
-from cristae.imaging import write_labels
+from cristae.evaluation import compare, report, worst_mistakes
+from cristae.imaging import ArrayVolume, Window, write_labels
+from cristae.instances.classes import CLASS_STRIDE, LabelClass
 from cristae.platform.jobs.runner import jobs_run_waiting
 from cristae.platform.storage import new_key, storing
 from cristae.retraining.evaluations.models import ModelEvaluation
+from cristae.retraining.evaluations.pictures import error_picture
+from cristae.retraining.evaluations.selectors import has_learnt_from
 from cristae.retraining.evaluations.services import evaluation_run
+from cristae.retraining.evaluations.tables import score_rows
 from cristae.retraining.models import Prediction
 from cristae.retraining.patch_pixels import benchmark_truths
 from cristae.retraining.services.registry import model_create
@@ -112,6 +117,38 @@ def test_a_class_that_nobody_labelled_is_not_scored(client, project, model, labe
     model.save()
     evaluation, _ = evaluated(client, model=model.pk, dataset=dataset.pk)
     assert [one["name"] for one in evaluation["scores"]["by_class"]] == ["mitochondria"]
+
+
+def test_an_errors_picture_tints_only_its_own_class():
+    classes = (LabelClass("mitochondria"), LabelClass("cytoplasm", "area"))
+    found = np.full((1, 96, 96), CLASS_STRIDE + 1, np.int32)
+    truth = found.copy()
+    truth[0, 40:60, 40:60] = 1
+    grey = ArrayVolume(np.full(found.shape, 128, np.uint8))
+    with compare(truth, found, classes=classes, flat=True) as compared:
+        (missed,) = worst_mistakes(compared, 5)
+        picture = error_picture(grey, Window(0, 255), compared, missed)
+    colour = np.ptp(np.asarray(Image.open(io.BytesIO(picture))), axis=2)
+    assert colour[120:145, 120:145].mean() > 30
+    assert max(colour[:80].mean(), colour[:, 262:].mean()) < 1
+
+
+def test_an_area_has_a_dice_but_no_counts():
+    classes = (LabelClass("mitochondria"), LabelClass("ER", "area"))
+    truth, found = np.zeros((2, 1, 8, 8), np.int32)
+    truth[0, :4] = found[0, 2:6] = CLASS_STRIDE + 1
+    with compare(truth, found, classes=classes, flat=True) as compared:
+        _, area = score_rows(report([compared.tally], classes).as_json())["classes"]
+    assert area["measures"][:3] == [pytest.approx(1 / 3), pytest.approx(1 / 2), None]
+
+
+def test_learning_from_a_label_volume_counts_for_an_ensemble_too(project, model, labelled):
+    learnt, other = labelled(use="training"), make_dataset(project)
+    model.label_set_ids = [learnt.label_set.pk]
+    model.save()
+    ensemble = model_create(project=project, by=None, card=model.card, member_ids=[model.pk])
+    assert [has_learnt_from(one, learnt) for one in (model, ensemble)] == [True, True]
+    assert [has_learnt_from(one, other) for one in (model, ensemble)] == [False, False]
 
 
 def test_sparse_labels_are_scored_in_2d_on_their_own_slices(client, model, labelled):

@@ -74,7 +74,9 @@ def test_a_3d_network_learns_from_label_volumes_and_a_study_transfers_from_it(
         ["cell"],
     )
     assert (model["card"]["sources"], model["card"]["scores"]["overall"]["images"]) == ({"cell": 6}, 2)
-    assert "The label volume of" in client.get(f"/models/{model['id']}/").text
+    page = client.get(f"/models/{model['id']}/").text
+    assert "The label volume of" in page
+    assert 'cell <span class="badge">held out' in page
 
     choices = {"start_from": model["id"], "shares": [1, 0.5], "iterations": 2, "batch_size": 2}
     address = f"/api/v1/label-studies/{client.post('/api/v1/label-studies/', choices).json()['id']}/"
@@ -109,7 +111,8 @@ def test_an_ensemble_is_a_model_like_any_other(train, dataset, curator, client_f
     finish()
     model = TrainedModel.objects.get(origin="ensemble")
     assert (len(model.card["members"]), model.comparisons.count()) == (2, 1)
-    assert "An ensemble of <a" in client.get(page.url).text
+    shown = client.get(page.url).text
+    assert "An ensemble of <a" in shown and "<dt>Seed" not in shown
     prediction = client.post("/api/v1/predictions/", {"model": model.pk, "dataset": dataset.pk}).json()
     finish()
     assert client.get(f"/api/v1/predictions/{prediction['id']}/").json()["object_count"] is not None

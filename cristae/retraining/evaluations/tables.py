@@ -36,9 +36,10 @@ def scores_csv(evaluation: ModelEvaluation) -> HttpResponse:
 
 
 def _row(title: str, scores: dict[str, Any] | None, area_iou: float | None = None) -> dict[str, Any]:
-    """A group without objects has no measures, rather than perfect ones, and an area has only its IoU."""
+    """A group without objects has no measures, rather than perfect ones, and an area only IoU and Dice."""
     scores = scores or {}
-    measures = scores if scores.get("true_objects") or scores.get("predicted_objects") else {"iou": area_iou}
+    of_area = {} if area_iou is None else {"iou": area_iou, "dice": 2 * area_iou / (1 + area_iou)}
+    measures = scores if scores.get("true_objects") or scores.get("predicted_objects") else of_area
     return {
         "title": title,
         "measures": [measures.get(name) for name in MEASURES],
