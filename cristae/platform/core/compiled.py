@@ -121,7 +121,8 @@ def compiled_create(rows: list[Any]) -> None:
     """As `bulk_create`, but quicker for the one row that most calls have."""
     if not rows:
         return
-    row, model, connection = rows[0], type(rows[0]), connections[DEFAULT_DB_ALIAS]
+    row, connection = rows[0], connections[DEFAULT_DB_ALIAS]
+    model = row._meta.model
     if len(rows) > 1 or not connection.features.can_return_columns_from_insert:
         model.objects.bulk_create(rows)
         return
