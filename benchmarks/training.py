@@ -4,7 +4,7 @@ Slices 0 to 13 of each stack train, and 16 to 19 test. Scores are in 2D, pooled 
 of the truth is a connected piece of its binary mask. Run it alone: the first two rows train by the clock.
 
     joint      10 minutes on all three datasets
-    transfer   for each, 1,500 steps with `generalise` on the other two, then 3 minutes on 64 of its patches
+    transfer   for each, 1,500 steps of a medium generalist on the other two, then 3 minutes on 64 patches
     choice     48 labelled patches, of which 36 are chosen by uncertainty or at random, twice over
     swav       150 steps on 48 patches, with and without 300 of SwAV before them
 """
@@ -65,7 +65,7 @@ class Study:
                 self.folder / f"{part}-{name}" for part in ("without", "general", "tuned")
             )
             shutil.copytree(self.folder / "train", others, ignore=shutil.ignore_patterns(name))
-            train(others, general, self.settings(steps=1500, generalise=True))
+            train(others, general, self.settings(steps=1500, generalise=True, size="medium"))
             unseen.append(self._iou(general, name))
             yield f"trained on the other two: {name}, IoU", f"{unseen[-1]:.3f}", "", None
             train(self.folder / "patches" / name, tuned, self.settings(minutes=3), start_from=general)

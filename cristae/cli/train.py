@@ -29,7 +29,7 @@ from cristae.cli._output import TerminalProgress, json_option, path_type
 @click.option(
     "--generalise",
     is_flag=True,
-    help="Do better on other microscopes' images, but worse on these. A new compact is then medium.",
+    help="Do better on other microscopes' images, but worse on these. Best with --size medium.",
 )
 @scale_option
 @device_option

@@ -75,7 +75,9 @@ class TrainForm(RunForm):
         help_text="A stronger model labels patches that nobody has, and the new one learns from those too.",
     )
     generalise = forms.BooleanField(
-        label="Do better on other microscopes' images, but worse on these", required=False
+        label="Do better on other microscopes' images, but worse on these",
+        required=False,
+        help_text="For a new compact network, choose the medium size too.",
     )
 
     def __init__(self, *args: Any, project: Project, **kwargs: Any) -> None:

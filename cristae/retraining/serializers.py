@@ -49,9 +49,7 @@ class TrainedModelSerializer(serializers.ModelSerializer):
 class PretrainingSerializer(serializers.Serializer):
     start_from = InProject(queryset=TrainedModel.objects.all(), required=False, allow_null=True)
     preset = serializers.ChoiceField(list(PRESETS), required=False)
-    size = serializers.ChoiceField(
-        SIZES, required=False, help_text="By default small, medium to generalise, or paper on a GPU."
-    )
+    size = serializers.ChoiceField(SIZES, required=False, help_text="By default small, or paper on a GPU.")
     minutes = serializers.FloatField(min_value=0.01, max_value=MAX_TRAINING_MINUTES, required=False)
     iterations = serializers.IntegerField(min_value=1, max_value=10**8, required=False)
     batch_size = serializers.IntegerField(min_value=2, max_value=4096, required=False)

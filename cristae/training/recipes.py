@@ -34,8 +34,7 @@ def preset_for(
         )
     if start and (start.origin == "swav" or not preset.starts_from_any):
         raise InputError(f"{start_name} is a {start.preset} model, so it cannot be continued as {name}.")
-    # Varied crops need the deeper network.
-    return preset.medium if settings.generalise and preset.medium and not settings.size else preset
+    return preset
 
 
 def choose_helper_classes(settings: TrainingSettings, preset: Preset, classes: Classes) -> list[str]:

@@ -24,10 +24,7 @@ class TrainingSettings:
     preset: str | None = None
     """Defaults to that of the starting model, else `mitonet` on a CUDA GPU and `compact` elsewhere."""
     size: str | None = None
-    """One of `SIZES`. Defaults to that of the starting model, else `paper` on a CUDA GPU.
-
-    Elsewhere it is `small`, or `medium` for a `compact` that is to `generalise`.
-    """
+    """`small` or `paper`. Defaults to that of the starting model, else `paper` on a CUDA GPU."""
     helper_classes: Sequence[str] | None = None
     """For `resnet-unet`: the names of a class, of its lookalike, and of what the lookalike encloses.
 

@@ -178,10 +178,6 @@ def test_the_size_follows_the_device_then_the_starting_model():
         "compact",
     ]
     assert chosen("cpu", preset="mitonet", size="small") == ("compact", "small")
-    assert chosen("cpu", generalise=True) == ("compact", "medium")
-    assert chosen("cpu", generalise=True, size="small") == ("compact", "small")
-    assert chosen("cpu", ModelCard(preset="compact", size="small"), generalise=True) == ("compact", "small")
-    assert chosen("cpu", generalise=True, preset="u2d-bc") == ("u2d-bc", "small")
     start = ModelCard(preset="u2d-bc", size="small")
     assert chosen("cuda", start) == ("u2d-bc", "small")
     assert chosen("cuda", start, preset="resunet3d") == ("resunet3d", "paper")
